@@ -1,0 +1,1 @@
+"""The coordinator: links, multipliers, stopping, the search and checkpoints."""

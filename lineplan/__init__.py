@@ -1,0 +1,1 @@
+"""Which products to offer, at what prices, designed how, on which machines."""

@@ -1,0 +1,1 @@
+"""What every lineplan process shares: messages, their encoding, sockets and keys."""

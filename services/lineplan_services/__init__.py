@@ -1,0 +1,1 @@
+"""The departments, the files that they read, and the worker loop that serves them."""

@@ -1,0 +1,1 @@
+"""Engineering: the design and routing of each product."""

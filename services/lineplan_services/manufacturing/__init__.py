@@ -1,0 +1,1 @@
+"""Manufacturing: machine purchases and machine time."""

@@ -1,0 +1,1 @@
+"""Marketing: demand, prices and targets."""
