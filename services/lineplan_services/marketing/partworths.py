@@ -1,0 +1,224 @@
+"""The part-worths table: which column is which level, in our own form or as a conjoint tool exports it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lineplan_protocol.department import Array
+from lineplan_services.marketing.market import Attribute
+from lineplan_services.reading.names import fold, listing, quote, squeeze, suggest
+from lineplan_services.reading.numbers import NumberReader, looks_numeric
+from lineplan_services.reading.problems import Problems
+from lineplan_services.reading.settings import NOT_NEGATIVE, Section, is_number
+from lineplan_services.reading.tables import Table, read_named_table
+
+# The columns with which conjoint tools identify a respondent and describe the fit, squeezed.
+_BOOKKEEPING = re.compile(
+    r"(sys)?(resp|respondent|response|case|record|participant|person|(internal)?interview)s?"
+    r"(id|no|nr|num|numbers?)?|id|uuid"
+    r"|rlh|rootlikelihood(rlh)?|rlh(fit|rootlikelihood)|fit(statistic)?(rlh)?|pctcert|percentcertainty"
+    r"|(n|no|num|number)?(of)?(pars|params|parameters)(count|estimated)?|(param|parameter)count"
+)
+_NONE = re.compile(r"none(utility|option|ofthese)?")
+_WEIGHT = re.compile(r"(respondent)?weights?")
+_LIKELY = ("respondent", "id", "rlh", "weight", "none")
+
+
+@dataclass(frozen=True)
+class Survey:
+    """An attribute whose levels are at fault is in `names` alone."""
+
+    names: list[str]  # of every attribute, folded
+    numeric: dict[str, Attribute]
+    categorical: dict[str, dict[str, Array]]  # by level, as it is written
+    weights: Array
+    none_utility: Array
+
+
+@dataclass
+class _Layout:
+    levels: dict[str, dict[str, str | float]] = field(default_factory=dict)  # by attribute and header
+    weight: str | None = None
+    none: str | None = None
+
+
+def read_survey(settings: Section) -> Survey | None:
+    """None if the table cannot be read at all. Otherwise bad cells are noted, and read as NaN."""
+    problems, labels = settings.problems, _labels(settings.section("levels"))
+    table = read_named_table(settings, "partworths", [*_LIKELY, *(label for _, label, _ in labels)])
+    if table is None:
+        return None
+    layout = _lay_out(table, labels, settings)
+    if not layout.levels:
+        problems.add(
+            f"{table.source}: no column is a level of an attribute. Head each as ATTRIBUTE:LEVEL, as in "
+            f'"price:20", or map the headings under [levels] in {settings.path.name}.'
+        )
+        return None
+    utilities = {
+        name: np.array([_column(table, header, problems) for header in headers])
+        for name, headers in layout.levels.items()
+    }
+    _refuse_rescaled(list(utilities.values()), table, problems, partial=bool(settings.texts("ignore")))
+    declared = {fold(name) for name in settings.section("categorical")}
+    numeric, categorical = {}, {}
+    for name, levels in _level_values(table, layout, declared, settings).items():
+        order = np.argsort(levels)
+        numeric[name] = Attribute(name, levels[order], utilities[name][order])
+    for name in layout.levels.keys() & declared:
+        texts = [label_of(level) for level in layout.levels[name].values()]
+        if _distinct(list(map(squeeze, texts)), name, layout, table, problems):
+            categorical[name] = dict(zip(texts, utilities[name], strict=True))
+    none = _column(table, layout.none, problems) if layout.none else np.zeros(len(table))
+    return Survey(list(layout.levels), numeric, categorical, _weights(table, layout.weight, problems), none)
+
+
+def label_of(level: str | float) -> str:
+    return level if isinstance(level, str) else f"{level:.12g}"
+
+
+def _labels(mapping: Section) -> list[tuple[str, str, str | float]]:
+    """The entries of [levels], as attribute, column heading and level."""
+    found: list[tuple[str, str, str | float]] = []
+    for attribute in mapping:
+        if isinstance(mapping.values[attribute], list):
+            found += [(attribute, label, label) for label in mapping.texts(attribute)]
+            continue
+        levels = mapping.section(attribute)
+        for label, level in levels.values.items():
+            if is_number(level) or (isinstance(level, str) and level.strip()):
+                found.append((attribute, label, level.strip() if isinstance(level, str) else float(level)))
+            else:
+                levels.reject(label, "the level's number or name, and put a heading with a point in quotes")
+    return found
+
+
+def _lay_out(table: Table, labels: list[tuple[str, str, str | float]], settings: Section) -> _Layout:
+    mapped: dict[str, tuple[str, str | float]] = {}
+    for attribute, label, level in labels:
+        section = settings.section("levels")
+        header = table.find(f"{attribute}:{label}") or table.find(label)
+        if header is None:
+            section.complain(
+                attribute,
+                f"{table.path.name} has no column {quote(label)}.{suggest(label, table.headers)} "
+                "Copy the heading from the table.",
+            )
+        elif header in mapped:
+            section.complain(attribute, f"the column {quote(header)} is mapped twice. Remove one entry.")
+        else:
+            mapped[header] = attribute, level
+    ignored = set()
+    for name in settings.texts("ignore"):
+        with settings.problems.gathering(f"{settings.place('ignore')}: "):
+            ignored.add(table.require(name))
+
+    layout, unknown = _Layout(), []
+    for header in table.headers:
+        attribute, _, written = (part.strip() for part in header.partition(":"))
+        key = squeeze(fold(header))
+        if header in ignored:
+            continue
+        if header in mapped or (fold(attribute) and written):
+            attribute, level = mapped.get(header, (attribute, written))
+            layout.levels.setdefault(fold(attribute), {})[header] = level
+        elif _WEIGHT.fullmatch(key) and not layout.weight:
+            layout.weight = header
+        elif _NONE.fullmatch(key) and not layout.none:
+            layout.none = header
+        elif not _BOOKKEEPING.fullmatch(key) and table.is_numeric(header):
+            unknown.append(header)
+    for header in unknown if layout.levels else ():
+        settings.problems.add(
+            f"{table.source}, column {quote(header)}: this column is unknown.{suggest(header, _LIKELY)} Head a "
+            f"level as ATTRIBUTE:LEVEL, or map it under [levels] in {settings.path.name}; list a column that "
+            "is no utility under ignore."
+        )
+    return layout
+
+
+def _level_values(table: Table, layout: _Layout, declared: set[str], settings: Section) -> dict[str, Array]:
+    """The levels of each sound numeric attribute, in the order of their columns."""
+    numeric = {name: levels for name, levels in layout.levels.items() if name not in declared}
+    written = [
+        [level if isinstance(level, str) else "0" for level in found.values()] for found in numeric.values()
+    ]
+    # A spreadsheet leaves headings as they were typed, so decimal commas below them only raise a doubt.
+    reader = NumberReader(written, usual=None if table.decimal_mark == "," else ".")
+    values, problems = {}, settings.problems
+    for index, (name, levels) in enumerate(numeric.items()):
+        headers = list(levels)
+        words = [level for level in levels.values() if isinstance(level, str) and not looks_numeric(level)]
+        if len(levels) < 2:
+            problems.add(
+                f"{table.source}, column {quote(headers[0])}: the attribute {quote(name)} has only this level."
+                f"{suggest(name, layout.levels)} Correct the heading, or add a second level."
+            )
+        elif words:
+            problems.add(
+                f"{table.source}: the attribute {quote(name)} has levels that are not numbers: {listing(words)}. "
+                f"Correct the headings, or in {settings.path.name} give their numbers under [levels.{name}] or "
+                "our own level under [categorical]."
+            )
+        else:
+            read, doubts = reader.read(index)
+            doubts |= dict.fromkeys(
+                np.flatnonzero(np.isnan(read)).tolist(), "the level is too large. Correct it."
+            )
+            problems.add(
+                *(f"{table.source}, column {quote(headers[at])}: {why}" for at, why in doubts.items())
+            )
+            found = [
+                read[at] if isinstance(level, str) else level for at, level in enumerate(levels.values())
+            ]
+            if not doubts and _distinct(found, name, layout, table, problems):
+                values[name] = np.array(found, dtype=float)
+    return values
+
+
+def _distinct(levels: Sequence[object], name: str, layout: _Layout, table: Table, problems: Problems) -> bool:
+    first: dict[object, str] = {}
+    for level, header in zip(levels, layout.levels[name], strict=True):
+        if first.setdefault(level, header) != header:
+            problems.add(
+                f"{table.source}: the columns {quote(first[level])} and {quote(header)} are the same level of "
+                f"{name}. Remove or correct one."
+            )
+    return len(first) == len(levels)
+
+
+def _column(table: Table, header: str, problems: Problems) -> Array:
+    with problems.gathering():
+        return table.numbers(header)
+    return np.full(len(table), np.nan)
+
+
+def _weights(table: Table, header: str | None, problems: Problems) -> Array:
+    weights = np.ones(len(table))
+    if header:
+        with problems.gathering():
+            weights = table.numbers(header, NOT_NEGATIVE)
+        if not weights.any():
+            problems.add(
+                f"{table.source}, column {quote(header)}: every weight is 0. Give weights, or remove it."
+            )
+            return weights
+    weights = weights / weights.max()  # so that the sum cannot overflow
+    return weights / float(weights.sum())
+
+
+def _refuse_rescaled(utilities: list[Array], table: Table, problems: Problems, *, partial: bool) -> None:
+    """Zero-centered diffs give every respondent's attributes a mean range of exactly 100.
+
+    With `partial`, some attributes may have been left out, and a range that no logit model has must do.
+    """
+    with np.errstate(over="ignore"):
+        mean_range = np.mean([np.ptp(levels, axis=0) for levels in utilities], axis=0)
+    if np.mean(mean_range > 40 if partial else np.abs(mean_range - 100) < 1) >= 0.9:
+        problems.add(
+            f"{table.source}: these utilities are zero-centered diffs: each respondent's were rescaled so that "
+            "an attribute spans 100 on average. That loses the logit scale, on which shares and prices depend, "
+            "and it cannot be undone. Export the raw utilities instead."
+        )

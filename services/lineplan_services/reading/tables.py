@@ -1,0 +1,241 @@
+"""The one reader for every table, CSV or xlsx."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from lineplan_protocol.department import Array
+from lineplan_protocol.errors import StudyError
+from lineplan_services.reading.delimited import read_delimited
+from lineplan_services.reading.grid import MAX_BYTES, Row, Stored, check_size, column_letter, find_header
+from lineplan_services.reading.names import fold, listing, quote, squeeze, suggest
+from lineplan_services.reading.numbers import NumberReader
+from lineplan_services.reading.problems import Problems, first_few
+from lineplan_services.reading.settings import ANY_NUMBER, Bounds, Section
+from lineplan_services.reading.text import decode, locate, read_bytes
+
+TABLE_KEYS = ("sheet", "encoding", "decimal_mark")
+
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_SUMMARIES = frozenset({"total", "totals", "grand_total", "sum", "average", "mean"})
+
+
+class Table:
+    """Named columns of cells. Rows are counted from 0, without the header and the empty ones."""
+
+    def __init__(
+        self,
+        path: Path,
+        columns: dict[str, Sequence[str]],
+        row_numbers: Sequence[int],
+        *,
+        sheet: str | None = None,
+        stated_mark: str | None = None,
+        usual_mark: str | None = None,
+    ) -> None:
+        self.path, self.sheet = path, sheet
+        self.headers = tuple(columns)
+        self._columns, self._row_numbers = columns, row_numbers
+        self._marks = stated_mark, usual_mark
+        self._squeezed = {squeeze(header): header for header in columns}
+
+    def __len__(self) -> int:
+        return len(self._row_numbers)
+
+    @property
+    def source(self) -> str:
+        """The file, and the sheet if it has sheets."""
+        return _source(self.path, self.sheet)
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return self._reader.decimal_mark
+
+    def place(self, row_index: int, header: str) -> str:
+        return f"{self.source}, row {self._row_numbers[row_index]}, column {quote(header)}"
+
+    def find(self, name: str) -> str | None:
+        """The header that is `name`, whatever the letter case and spacing."""
+        if header := self._squeezed.get(squeeze(name)):
+            return header
+        alike = [header for header in self.headers if fold(header) == name]  # such as "Purchase cost ($)"
+        return alike[0] if len(alike) == 1 else None
+
+    def require(self, name: str) -> str:
+        if header := self.find(name):
+            return header
+        raise StudyError(
+            f"{self.source}: there is no column {quote(name)}.{suggest(name, self.headers)} Add it, or correct "
+            f"the name. The columns are {listing(self.headers)}."
+        )
+
+    def texts(self, header: str) -> list[str]:
+        """A column's cells, trimmed. An empty one is ""."""
+        return list(map(str, self._columns[self.require(header)]))
+
+    def labels(self, header: str) -> list[str]:
+        """Like `texts`, for a column in which no cell may be empty."""
+        cells = self.texts(header)
+        empty = [row for row, cell in enumerate(cells) if not cell]
+        if empty:
+            raise StudyError(
+                *(
+                    f"{self.place(row, header)}: the cell is empty. Fill it in.{more}"
+                    for row, more in first_few(empty)
+                )
+            )
+        return cells
+
+    def is_numeric(self, header: str) -> bool:
+        """Whether at least half of the filled cells are numbers. `numbers` names those that are not."""
+        header = self.require(header)
+        filled = len(self) - self._columns[header].count("")
+        return filled > 0 and 2 * self._reader.count(self.headers.index(header)) >= filled
+
+    def numbers(self, header: str, bounds: Bounds = ANY_NUMBER, *, empty: float | None = None) -> Array:
+        """A column of finite numbers within `bounds`. An empty cell is an error, unless `empty` gives its value."""
+        header = self.require(header)
+        cells = self._columns[header]
+        values, doubts = self._reader.read(self.headers.index(header))
+        if self.sheet is not None:
+            stored = np.array([float(cell) if isinstance(cell, Stored) else math.nan for cell in cells])
+            values = np.where(np.isfinite(stored), stored, values)
+        problems = [f"{self.place(row, header)}: {doubt}" for row, doubt in doubts.items()]
+        bad = np.flatnonzero(np.isnan(values) if doubts else ~bounds.admit(values)).tolist()
+        if empty is not None:
+            values[[row for row in bad if not cells[row]]] = empty
+            bad = [row for row in bad if cells[row]]
+        for row, more in first_few(bad):
+            problems.append(
+                f"{self.place(row, header)}: {self._fault(cells[row], values[row], bounds)}{more}"
+            )
+        if problems:
+            raise StudyError(*problems)
+        return values
+
+    def _fault(self, cell: str, value: float, bounds: Bounds) -> str:
+        if not cell:
+            unsaved = " If it holds a formula, save the workbook from a spreadsheet." if self.sheet else ""
+            return f"the cell is empty. Give {bounds}, or delete the row.{unsaved}"
+        if math.isnan(value):
+            return f"{quote(cell)} is not a number. Give {bounds}, without units or notes."
+        return f"{quote(cell)} does not fit here. Give {bounds}."
+
+    @cached_property
+    def _reader(self) -> NumberReader:
+        columns = list(self._columns.values())
+        if self.sheet is not None:  # a stored number says nothing of how the typed ones are written
+            columns = [["0" if isinstance(cell, Stored) else cell for cell in cells] for cells in columns]
+        return NumberReader(columns, *self._marks)
+
+
+def read_table(
+    path: Path,
+    *,
+    expect: Sequence[str] = (),
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal_mark: str | None = None,
+) -> Table:
+    """Read a table by its content, whatever its name ends in.
+
+    `expect` lists likely column names, which help to find the header under a title and the sheet in a workbook.
+    The other options settle what a file may leave open.
+    """
+    path = locate(path)
+    data, usual_mark = read_bytes(path, MAX_BYTES), None
+    if data.startswith(_ZIP):
+        from lineplan_services.reading.workbook import read_workbook
+
+        rows, sheet = read_workbook(data, path, expect, sheet)
+    elif data.startswith(_OLD_OFFICE):
+        raise StudyError(
+            f"{path}: this is an old xls workbook, or one with a password. Save it as plain xlsx or CSV."
+        )
+    else:
+        rows, delimiter = read_delimited(decode(data, path, encoding), path, expect)
+        sheet, usual_mark = None, "." if delimiter == "," else None
+    source = _source(path, sheet)
+    header, body = _split(rows, expect, source)
+    width = max(len(row.cells) for row in (header, *body))
+    check_size(path, columns=sum(map(bool, header.cells)), cells=width * len(body))
+    columns = _columns(header, body, source)
+    numbers = [row.number for row in body]
+    return Table(path, columns, numbers, sheet=sheet, stated_mark=decimal_mark, usual_mark=usual_mark)
+
+
+def read_named_table(settings: Section, key: str, expect: Sequence[str]) -> Table | None:
+    """The table that a TOML file names under `key`, read as its TABLE_KEYS say. None if that failed."""
+    name = settings.text(key, f"{key}.csv")
+    sheet, encoding, mark = (settings.text(option, "") or None for option in TABLE_KEYS)
+    if mark not in (None, ".", ","):
+        settings.reject("decimal_mark", '"." or ","')
+    elif not name.isprintable():
+        settings.reject(key, "a file's path, with / between folders")
+    elif name:
+        with settings.problems.gathering():
+            return read_table(
+                settings.file(name), expect=expect, sheet=sheet, encoding=encoding, decimal_mark=mark
+            )
+    return None
+
+
+def _source(path: Path, sheet: str | None) -> str:
+    return str(path) if sheet is None else f"{path}, sheet {quote(sheet)}"
+
+
+def _split(rows: Sequence[Row], expect: Sequence[str], source: str) -> tuple[Row, list[Row]]:
+    if not rows:
+        raise StudyError(f"{source}: the table is empty. Give it a header row and the rows below it.")
+    found = find_header(rows, expect)
+    header = rows[found.position]
+    if 2 * found.words < sum(map(bool, header.cells)) and not found.expected:
+        raise StudyError(
+            f"{source}, row {header.number}: the table has no header. Add a row that names each column."
+        )
+    # Exports that were joined together repeat their header.
+    body = [row for row in rows[found.position + 1 :] if row.cells != header.cells]
+    if not body:
+        raise StudyError(f"{source}: there are no rows below the header in row {header.number}. Add them.")
+    return header, body
+
+
+def _columns(header: Row, body: Sequence[Row], source: str) -> dict[str, Sequence[str]]:
+    problems = Problems()
+    columns: dict[str, Sequence[str]] = {}
+    seen: dict[str, int] = {}
+    cells_by_column = zip_longest(*(row.cells for row in (header, *body)), fillvalue="")
+    for index, (written, *cells) in enumerate(cells_by_column):
+        name = " ".join(written.split())
+        if not name:
+            if any(cells) and (columns or not _counts_rows(cells)):
+                row = next(row for row, cell in zip(body, cells, strict=True) if cell)
+                problems.add(
+                    f"{source}, row {row.number}, column {column_letter(index)}: {quote(row.cells[index])} is "
+                    f"under no heading in row {header.number}. Name the column or empty it; if a separator "
+                    "split a cell in two, put that cell in quotes."
+                )
+        elif seen.setdefault(squeeze(name), index) != index:
+            problems.add(
+                f"{source}, row {header.number}: the column {quote(name)} appears twice, as columns "
+                f"{column_letter(seen[squeeze(name)])} and {column_letter(index)}. Remove or rename one."
+            )
+        else:
+            columns[name] = cells
+    first = next(iter(columns.values()), [""])
+    if len(body) > 1 and fold(first[-1]) in _SUMMARIES and first.count(first[-1]) == 1:
+        problems.add(
+            f"{source}, row {body[-1].number}: {quote(first[-1])} looks like a summary of the rows above. "
+            "Delete the row, or rename it if it is a real one."
+        )
+    problems.raise_any()
+    return columns
+
+
+def _counts_rows(cells: Sequence[str]) -> bool:
+    """Whether a column is the index that R and pandas write first, under no name."""
+    return cells[0] in ("0", "1") and all(cell == str(n) for n, cell in enumerate(cells, int(cells[0])))
