@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from lineplan_coordinator.transport.jobs import check_rows
 from lineplan_protocol.department import Array, Department, Payload
 from lineplan_protocol.errors import RunError, StudyError
 
@@ -35,6 +36,8 @@ class DirectDepartments:
             raise RunError(f"{role} failed in {operation}: {cause}") from error
         try:
             check(reply)
+        except StudyError:
+            raise
         except ValueError as error:
             raise RunError(f"{role} gave an unusable reply to {operation}: {error}") from error
         return reply
@@ -52,14 +55,4 @@ class DirectDepartments:
             return {name: np.empty((0, *shape)) for name, shape in shapes.items()}
         arguments = {**shared, **{name: np.asarray(array, np.float64) for name, array in rows.items()}}
         reply = await self.call(role, operation, arguments, lambda reply: check_rows(reply, shapes, count))
-        return {name: np.array(reply[name]) for name in shapes}
-
-
-def check_rows(reply: Payload, shapes: Mapping[str, tuple[int, ...]], count: int) -> None:
-    """Raise ValueError unless the reply has an array of `count` rows for each name in `shapes`."""
-    for name, shape in shapes.items():
-        array = reply.get(name)
-        if not isinstance(array, np.ndarray):
-            raise ValueError(f"{name} must be an array")
-        if array.shape != (count, *shape):
-            raise ValueError(f"{name} has shape {array.shape}, not {(count, *shape)}")
+        return {name: np.array(reply[name], np.float64) for name in shapes}
