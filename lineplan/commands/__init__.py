@@ -1,0 +1,1 @@
+"""The commands of `lineplan`, one in each module."""

@@ -1,0 +1,106 @@
+"""How attributes become coefficients, and coefficients become part-worths.
+
+Users see *coefficients*: a slope for a linear attribute, and each level's worth over the first level
+otherwise. The estimators work on *parameters*: the same model in units that are alike for all attributes.
+So neither the prior nor a tolerance depends on the survey's units or on which level comes first.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import expit
+
+from lineplan_protocol.department import Array
+from lineplan_services.marketing.fitting.answers import Mask
+
+NONE = "none"
+_BEND = 0.25  # logit units over which the price rule bends a parameter towards zero
+
+
+@dataclass(frozen=True)
+class SurveyAttribute:
+    name: str
+    kind: Literal["levels", "linear", "categorical"]
+    levels: tuple[str, ...]  # numbers ascend; a linear attribute has its two surveyed ends
+
+    @property
+    def coefficient_names(self) -> list[str]:
+        if self.kind == "linear":
+            return [self.name]
+        return [f"{self.name}:{level}" for level in self.levels[1:]]
+
+    def level_design(self) -> Array:
+        """Levels x coefficients."""
+        if self.kind == "linear":
+            return np.array([[float(level)] for level in self.levels])
+        return np.eye(len(self.levels))[:, 1:]
+
+    def basis(self, decreasing: bool) -> Array:
+        """Coefficients x parameters. If utility must fall, a parameter is the drop to the next level."""
+        count = len(self.levels)
+        if decreasing:
+            worths = -np.tri(count, count - 1, -1)
+        else:
+            # Orthonormal polynomials let the sampler learn that people differ in slope and curvature far
+            # more than in wiggles. Levels without an order get Helmert's contrasts.
+            polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, count), count - 1)
+            shapes = np.tri(count) if self.kind == "categorical" else polynomials
+            worths = np.asarray(np.linalg.qr(shapes)[0][:, 1:], dtype=float)
+        basis: Array = worths[1:] - worths[0]
+        if self.kind == "linear":
+            basis /= float(self.levels[1]) - float(self.levels[0])
+        return basis
+
+
+class Coding:
+    def __init__(
+        self,
+        attributes: tuple[SurveyAttribute, ...],
+        *,
+        none_constant: bool,
+        decreasing: Collection[str] = (),
+    ) -> None:
+        self.attributes = attributes
+        self.none_constant = none_constant
+        self.names = [name for attribute in attributes for name in attribute.coefficient_names]
+        self.owners = [attribute.name for attribute in attributes for _ in attribute.coefficient_names]
+        self.basis: Array = block_diag(*(each.basis(each.name in decreasing) for each in attributes))
+        if none_constant:
+            # Its parameter is measured from the average product, not from one whose every number is zero.
+            average = np.concatenate([attribute.level_design().mean(axis=0) for attribute in attributes])
+            self.basis = np.block([[self.basis, np.zeros((len(average), 1))], [average @ self.basis, 1.0]])
+            self.names.append(NONE)
+            self.owners.append(NONE)
+        self.positive: Mask = np.array([owner in decreasing for owner in self.owners])
+
+    def bent(self, parameters: Array) -> tuple[Array, Array | float]:
+        """Sampled parameters with the price rule applied smoothly (a softplus), and the slope of that."""
+        if not self.positive.any():
+            return parameters, 1.0
+        values, slopes = parameters.copy(), np.ones_like(parameters)
+        drops = parameters[..., self.positive] / _BEND
+        values[..., self.positive] = _BEND * np.logaddexp(0, drops)
+        slopes[..., self.positive] = expit(drops)
+        return values, slopes
+
+    def partworths(self, coefficients: Array) -> dict[str, Array]:
+        """The table's columns from rows of coefficients. Each attribute's levels sum to zero."""
+        columns: dict[str, Array] = {}
+        none = coefficients[:, -1].copy() if self.none_constant else np.zeros(len(coefficients))
+        edges = np.cumsum([0, *(len(attribute.coefficient_names) for attribute in self.attributes)])
+        for attribute, (start, end) in zip(self.attributes, pairwise(edges), strict=True):
+            worths = attribute.level_design() @ coefficients[:, start:end].T
+            centre = worths.mean(axis=0)
+            none -= centre
+            for level, worth in zip(attribute.levels, worths - centre, strict=True):
+                columns[f"{attribute.name}:{level}"] = worth
+        return columns | {NONE: none}
+
+    def involved(self, directions: Array) -> list[int]:
+        """The coefficients that move along some columns of parameters."""
+        movement = np.linalg.norm(self.basis @ directions, axis=1) / np.linalg.norm(self.basis, axis=1)
+        return np.flatnonzero(movement > 1e-3 * movement.max()).tolist()

@@ -1,0 +1,240 @@
+"""One fit, from the survey's file to the files of its result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from lineplan_protocol.department import Array
+from lineplan_protocol.errors import StudyError
+from lineplan_services.marketing.fitting.diagnostics import diagnose
+from lineplan_services.marketing.fitting.hierarchical import MOST_DRAWS, sample_posterior
+from lineplan_services.marketing.fitting.holdout import Holdout, hide_tasks, score
+from lineplan_services.marketing.fitting.logit import Collinear, Logit, NoEstimate, Separated, fit_logit
+from lineplan_services.marketing.fitting.output import PARTWORTHS, check_destination, make_folder, write_fit
+from lineplan_services.marketing.fitting.result import Component, Fit, LogitDiagnostics
+from lineplan_services.marketing.fitting.survey import Survey, read_survey
+from lineplan_services.reading.names import listing, quote
+
+Names = str | Sequence[str]
+Progress = Callable[[str, int, int], None]
+
+# A score needs a far shorter chain than a table does.
+_MOST_HOLDOUT_ITERATIONS = 2000
+_NO_NONE = (
+    'The survey has no "none" alternative, so it does not show whether people would buy at all. The '
+    "table's none column is 0, which makes buying nothing as attractive as an average surveyed product. "
+    "Shares and prices depend on that: set the column from known sales, or set it to -50 and list the "
+    "competitors."
+)
+
+
+def fit(
+    survey: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    model: str,
+    choice: str,
+    task: str,
+    respondent: str,
+    weight: str | None = None,
+    linear: Names = (),
+    categorical: Names = (),
+    attributes: Names = (),
+    drop: Names = (),
+    none: str | None = None,
+    decreasing: Names = (),
+    holdout: int = 2,
+    iterations: int = 10_000,
+    components: int = 3,
+    draws: int = 0,
+    seed: int = 0,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Fit:
+    """Estimate part-worths from choice answers, and write partworths.csv and fit.json into `out`.
+
+    The arguments are the options of `lineplan fit`. Several columns are a list, or one text with commas.
+    `progress` is called with a stage's name, its iterations so far, and their total.
+    """
+    _check_settings(model, holdout, iterations, components, draws, seed)
+    path, folder = Path(survey), Path(out)
+    check_destination(folder, path, overwrite=overwrite)
+    marker, equals, value = (none or "").partition("=")
+    named: dict[str, Sequence[str]] = {"choice": [choice], "task": [task], "respondent": [respondent]}
+    named |= {"weight": [weight] if weight else [], "none": [marker] if none else []}
+    lists = {"linear": linear, "categorical": categorical, "attributes": attributes, "drop": drop}
+    named |= {option: _split(names) for option, names in (lists | {"decreasing": decreasing}).items()}
+    data = read_survey(path, named, value if equals else None)
+    logit = _identified_logit(data)
+    if model == "hb" and len(data.respondents) < 2:
+        raise StudyError(
+            f"{data.source}, column {quote(respondent)}: there is one respondent, and hierarchical Bayes "
+            "needs a population. Check --respondent, or use --model mnl."
+        )
+    make_folder(folder)
+
+    report = progress or (lambda stage, done, total: None)
+    result = _logit_result(data, logit, folder, seed)
+    table = np.tile(logit.coefficients, (1, len(data.respondents), 1))
+    if model == "hb":
+        result, table = _with_posterior(result, data, logit, iterations, components, draws, report)
+    else:
+        result = replace(result, notes=(*result.notes, *_logit_notes(data, logit)))
+    if holdout:
+        result = _with_holdout(result, data, holdout, iterations, components, report)
+    # Somebody may have written there while the chain ran.
+    check_destination(folder, path, overwrite=overwrite)
+    write_fit(result, data, table, weighted=bool(weight))
+    return result
+
+
+def _split(names: Names) -> list[str]:
+    return [name.strip() for name in (names.split(",") if isinstance(names, str) else names) if name.strip()]
+
+
+def _check_settings(
+    model: str, holdout: int, iterations: int, components: int, draws: int, seed: int
+) -> None:
+    problems = [] if model in ("mnl", "hb") else [f"--model is {quote(model)}. Give mnl or hb."]
+    limits = {
+        "holdout": (holdout, 0, 1000),
+        "iterations": (iterations, 200, 10_000_000),
+        "components": (components, 1, 20),
+        "draws": (draws, 0, MOST_DRAWS),
+        "seed": (seed, 0, 2**63 - 1),
+    }
+    for option, (value, low, high) in limits.items():
+        if not low <= value <= high:
+            problems.append(f"--{option} is {value}. Give a whole number from {low:,} to {high:,}.")
+    if problems:
+        raise StudyError(*problems)
+
+
+def _identified_logit(survey: Survey) -> Logit:
+    """Hierarchical Bayes starts from this too: its prior would hide faults that the user should mend."""
+    try:
+        return fit_logit(survey.answers, survey.coding)
+    except Collinear as error:
+        owners = list(dict.fromkeys(survey.coding.owners[index] for index in error.coefficients))
+        if len(owners) == 1:
+            cause = (
+                "it varies too little within tasks for its worth to be estimated. Merge levels, or leave it"
+            )
+        else:
+            cause = "they are collinear: within tasks, one follows from the others. Leave one"
+        raise StudyError(
+            f"{survey.source}, column{'s' * (len(owners) > 1)} {listing(owners)}: {cause} out with --drop."
+        ) from None
+    except Separated as error:
+        names = listing(survey.coding.names[index] for index in error.coefficients)
+        raise StudyError(
+            f"{survey.source}: the answers are perfectly separated by {names}: some alternatives are always "
+            "or never chosen, so no finite part-worth fits. Merge a rare level with another, name the "
+            "attribute in --linear, leave it out with --drop, or add answers."
+        ) from None
+
+
+def _by_name(survey: Survey, values: Array) -> dict[str, float]:
+    return dict(zip(survey.coding.names, (values + 0.0).tolist(), strict=True))
+
+
+def _logit_result(survey: Survey, logit: Logit, folder: Path, seed: int) -> Fit:
+    chance = survey.answers.log_likelihood(np.zeros_like(logit.coefficients))
+    return Fit(
+        model="mnl",
+        survey=survey.source,
+        respondents=len(survey.respondents),
+        tasks=len(survey.answers.respondent),
+        attributes=survey.coding.attributes,
+        has_none=survey.has_none,
+        log_likelihood=logit.log_likelihood,
+        coefficients=_by_name(survey, logit.coefficients),
+        standard_errors=_by_name(survey, logit.standard_errors),
+        standard_deviations=None,
+        components=(),
+        diagnostics=LogitDiagnostics(logit.steps, chance, 1 - logit.log_likelihood / chance, logit.clustered),
+        holdout=None,
+        seed=seed,
+        draws=0,
+        notes=tuple(survey.notes),
+        warnings=() if survey.has_none else (_NO_NONE,),
+        partworths=folder / PARTWORTHS,
+    )
+
+
+def _logit_notes(survey: Survey, logit: Logit) -> list[str]:
+    notes = ["Plain logit gives every respondent the same part-worths. To plan a line, use --model hb."]
+    if logit.tied.any():
+        names = listing(survey.coding.names[index] for index in np.flatnonzero(logit.tied))
+        notes.append(
+            f"The answers would have utility rise at {names}, so --decreasing holds it level there. "
+            "The standard errors take that as given."
+        )
+    return notes
+
+
+def _with_posterior(
+    result: Fit, survey: Survey, logit: Logit, iterations: int, components: int, draws: int, report: Progress
+) -> tuple[Fit, Array]:
+    """The result for hierarchical Bayes, and its table's coefficients."""
+    posterior = sample_posterior(
+        survey.answers,
+        survey.coding,
+        logit.parameters,
+        iterations=iterations,
+        components=components,
+        random=np.random.default_rng([result.seed, 0]),
+        progress=lambda done: report("Sampling", done, iterations),
+    )
+    diagnostics, warnings = diagnose(posterior, survey.coding.names, iterations)
+    result = replace(
+        result,
+        model="hb",
+        log_likelihood=None,
+        coefficients=_by_name(survey, posterior.mean_trace.mean(axis=0)),
+        standard_errors=_by_name(survey, posterior.mean_trace.std(axis=0)),
+        standard_deviations=_by_name(survey, posterior.deviation_trace.mean(axis=0)),
+        components=tuple(Component(share, _by_name(survey, mean)) for share, mean in posterior.components),
+        diagnostics=diagnostics,
+        draws=draws,
+        warnings=(*result.warnings, *warnings),
+    )
+    if not draws:
+        return result, posterior.means[None]
+    # Each respondent's draws come from other iterations, so that no few states of the population dominate.
+    people, kept = np.arange(len(survey.respondents)), len(posterior.draws)
+    return result, posterior.draws[(people + np.arange(draws)[:, None] * kept // draws) % kept, people]
+
+
+def _with_holdout(
+    result: Fit, survey: Survey, count: int, iterations: int, components: int, report: Progress
+) -> Fit:
+    """Score a second fit, made without some tasks. The result itself keeps every answer."""
+    random = np.random.default_rng([result.seed, 1])
+    hidden = hide_tasks(survey.answers, count, random)
+    shown, unseen = survey.answers.only(~hidden), survey.answers.only(hidden)
+    skipped = "There is no hold-out score: too few answers are left when some are hidden."
+    if not unseen.task_weights.any():
+        return replace(result, notes=(*result.notes, skipped))
+    try:
+        logit = fit_logit(shown, survey.coding)
+    except NoEstimate:
+        return replace(result, notes=(*result.notes, skipped))
+    pooled = logit.coefficients[None]
+    holdout = Holdout(int(hidden.sum()), chance=score(unseen, 0 * pooled), mnl=score(unseen, pooled))
+    if result.model == "hb":
+        length = min(iterations, _MOST_HOLDOUT_ITERATIONS)
+        posterior = sample_posterior(
+            shown,
+            survey.coding,
+            logit.parameters,
+            iterations=length,
+            components=components,
+            random=random,
+            progress=lambda done: report("Hold-out", done, length),
+        )
+        holdout = replace(holdout, hb=score(unseen, posterior.draws))
+    return replace(result, holdout=holdout)
