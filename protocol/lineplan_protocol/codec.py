@@ -148,7 +148,8 @@ def _write_array(array: np.ndarray[Any, Any]) -> Any:
     numbers = array.tobytes()
     if not _all_finite(numbers):
         raise WireError("holds NaN or infinity, not only finite numbers")
-    return msgpack.ExtType(ARRAY_CODE, _HEADERS[array.ndim].pack(array.ndim, *array.shape) + numbers)
+    # `_make` skips the constructor's checks, which cost as much as the rest of this function.
+    return msgpack.ExtType._make((ARRAY_CODE, _HEADERS[array.ndim].pack(array.ndim, *array.shape) + numbers))
 
 
 def _read_array(code: int, data: bytes) -> Array:

@@ -85,9 +85,11 @@ class Dispatcher:
         if message.id not in worker.pending:
             return
         team, now = self.teams[worker.role], time.monotonic()
+        in_turn = message.id == next(iter(worker.pending))
         job, sent = worker.pending.pop(message.id)
         began, was_late = max(sent, worker.busy_since), worker.deadlines_missed > 0
-        worker.busy_since, worker.deadlines_missed = now, 0
+        if in_turn:  # otherwise the clock runs on for the request that it skipped
+            worker.busy_since, worker.deadlines_missed = now, 0
         if isinstance(message, Failure):
             self._take_failure(team, worker, job, message)
         elif job.wanted or job is team.setup:
@@ -199,7 +201,7 @@ class Dispatcher:
             return
         failed = [job]
         if job is team.setup:
-            team.setup_error = error
+            team.setup_error, worker.ready = error, True  # for calls made under an earlier setup
             failed += [queued for queued in team.queue if queued.call.setup is job]
         for each in failed:
             if each.wanted:

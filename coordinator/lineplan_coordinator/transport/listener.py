@@ -148,7 +148,9 @@ class Listener:
                     why = "it has no keys" if self._keys else "it uses keys, and this run does not"
                 self._logbook.note("failed handshakes", f"Refused a stranger: {why}.")
             elif event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
-                line = "A stranger's handshake broke off: its keys or its protocol may not be ours."
+                line = (
+                    "A connection broke off in its handshake. It may be a stranger's, or have the wrong keys."
+                )
                 self._logbook.note("broken handshakes", line, allowance=1)
 
 
