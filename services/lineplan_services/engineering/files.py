@@ -203,8 +203,8 @@ def _design(section: Section, product: Product) -> dict[str, float]:
         if name not in variables:
             section.complain(
                 name,
-                f"there is no such variable.{suggest(name, variables)} Only variables can be fixed; hold anything "
-                "else with constraints.",
+                f"there is no such variable.{suggest(name, variables)} Only variables can be fixed; hold "
+                "anything else with constraints.",
             )
         elif variables[name].low <= variables[name].high:  # else the bounds have been reported
             fixed[name] = section.number(name, Bounds(variables[name].low, variables[name].high))

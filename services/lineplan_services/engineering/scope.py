@@ -31,7 +31,7 @@ class Scope:
         if not NAME.fullmatch(name):
             section.complain(
                 key,
-                f"formulas cannot use {quote(name)} as a name. Use letters, digits and _, and start with a letter.",
+                f"formulas cannot use {quote(name)} as a name. Use a letter, then letters, digits and _.",
             )
         elif name == "pi" or name in FUNCTIONS:
             section.complain(key, f"{name} already has a meaning in formulas. Choose another name.")
@@ -83,7 +83,7 @@ class Scope:
         if name == key and name in self._coming:
             return f"{name} is defined by itself. Write it in terms of other names."
         if name in self._coming:
-            return f"{name} is used before it is defined. Move it above this line, among the definitions if need be."
+            return f"{name} is used before it is defined. Make it a definition above this line."
         return (
             f"the name {quote(name)} is unknown.{suggest(name, [*self._defined, *self._coming, 'pi'])} "
             "Correct it, or define it as a parameter, a variable or a definition."

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from lineplan_protocol.department import Array
 from lineplan_services.manufacturing.plant import Plant
-from lineplan_services.reading.names import fold, listing, quote, squeeze, suggest
+from lineplan_services.reading.names import fold, listing, quote, squeeze, suggest, tidy
 from lineplan_services.reading.problems import Problems
 from lineplan_services.reading.settings import ANY_NUMBER, NOT_NEGATIVE, POSITIVE, Bounds, Section
-from lineplan_services.reading.tables import TABLE_KEYS, Table, read_named_table
+from lineplan_services.reading.tables import TABLE_KEYS, Table, ignored_columns, read_named_table
 
 _REQUIRED = {
     "purchase_cost": NOT_NEGATIVE,
@@ -37,7 +37,7 @@ def load_plants(folder: Path) -> dict[str, Plant]:
         settings.lacks("hours_per_machine", "the hours that one machine can work in the period")
     terms = {"": _terms(settings)}
     table = read_named_table(settings, "machines", ("name", *_REQUIRED))
-    base = _read_machines(table, settings.problems) if table else None
+    base = _read_machines(table, ignored_columns(settings, table), settings.problems) if table else None
     machines = {"": base}
     for name, case in settings.cases().items():
         case.allow(*_TERMS, "machines")
@@ -67,11 +67,11 @@ def _plant(machines: _Machines, terms: dict[str, float]) -> Plant:
     )
 
 
-def _read_machines(table: Table, problems: Problems) -> _Machines | None:
+def _read_machines(table: Table, ignored: set[str], problems: Problems) -> _Machines | None:
     known = len(problems)
     names: list[str] = []
     with problems.gathering():
-        names = [" ".join(name.split()) for name in table.labels(table.require("name"))]
+        names = [tidy(name) for name in table.labels(table.require("name"))]
     first_rows: dict[str, int] = {}
     for row, name in enumerate(names):
         if first_rows.setdefault(name.casefold(), row) != row:
@@ -85,13 +85,13 @@ def _read_machines(table: Table, problems: Problems) -> _Machines | None:
             columns[name] = table.numbers(name, bounds)
     headers = {name: table.find(name) for name in ("name", *_REQUIRED)}
     for header in table.headers:
-        if header in headers.values() or not table.is_numeric(header):
+        if header in ignored or header in headers.values() or not table.is_numeric(header):
             continue
         name = fold(header)
         if name in headers:
             problems.add(
-                f"{table.source}: the columns {quote(headers[name] or name)} and {quote(header)} would both be "
-                f"{name} in a formula. Remove or rename one."
+                f"{table.source}: the columns {quote(headers[name] or name)} and {quote(header)} would both "
+                f"be {name} in a formula. Remove or rename one."
             )
             continue
         headers[name] = header
@@ -105,7 +105,7 @@ def _override(base: _Machines, case: Section) -> _Machines:
     spellings = {squeeze(name): name for name in columns}
     rows = {name.casefold(): row for row, name in enumerate(base.names)}
     for machine, changes in case.sections("machines").items():
-        row = rows.get(" ".join(machine.split()).casefold())
+        row = rows.get(tidy(machine).casefold())
         if row is None:
             changes.complain(
                 None,

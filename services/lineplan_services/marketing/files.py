@@ -20,9 +20,7 @@ _CASE_KEYS = ("market_size", "min_distance", "competitors", "products")
 def load_markets(folder: Path) -> dict[str, Market]:
     """The market of each case that marketing mentions, and of the base study under ""."""
     settings = Section.open(folder / "marketing.toml")
-    settings.allow(
-        *_CASE_KEYS, "partworths", "price", "categorical", "levels", "ignore", *TABLE_KEYS, "cases"
-    )
+    settings.allow(*_CASE_KEYS, "partworths", "price", "categorical", "levels", *TABLE_KEYS, "cases")
     market_size = settings.number("market_size", POSITIVE)
     min_distance = settings.number("min_distance", NOT_NEGATIVE, 0.0)
     survey = read_survey(settings)

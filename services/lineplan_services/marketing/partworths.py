@@ -12,7 +12,7 @@ from lineplan_services.reading.names import fold, listing, quote, squeeze, sugge
 from lineplan_services.reading.numbers import NumberReader, looks_numeric
 from lineplan_services.reading.problems import Problems
 from lineplan_services.reading.settings import NOT_NEGATIVE, Section, is_number
-from lineplan_services.reading.tables import Table, read_named_table
+from lineplan_services.reading.tables import Table, ignored_columns, read_named_table
 
 # The columns with which conjoint tools identify a respondent and describe the fit, squeezed.
 _BOOKKEEPING = re.compile(
@@ -110,12 +110,8 @@ def _lay_out(table: Table, labels: list[tuple[str, str, str | float]], settings:
             section.complain(attribute, f"the column {quote(header)} is mapped twice. Remove one entry.")
         else:
             mapped[header] = attribute, level
-    ignored = set()
-    for name in settings.texts("ignore"):
-        with settings.problems.gathering(f"{settings.place('ignore')}: "):
-            ignored.add(table.require(name))
 
-    layout, unknown = _Layout(), []
+    layout, unknown, ignored = _Layout(), [], ignored_columns(settings, table)
     for header in table.headers:
         attribute, _, written = (part.strip() for part in header.partition(":"))
         key = squeeze(fold(header))
@@ -132,9 +128,9 @@ def _lay_out(table: Table, labels: list[tuple[str, str, str | float]], settings:
             unknown.append(header)
     for header in unknown if layout.levels else ():
         settings.problems.add(
-            f"{table.source}, column {quote(header)}: this column is unknown.{suggest(header, _LIKELY)} Head a "
-            f"level as ATTRIBUTE:LEVEL, or map it under [levels] in {settings.path.name}; list a column that "
-            "is no utility under ignore."
+            f"{table.source}, column {quote(header)}: this column is unknown.{suggest(header, _LIKELY)} "
+            f"Head a level as ATTRIBUTE:LEVEL, or map it under [levels] in {settings.path.name}; list a "
+            "column that is no utility under ignore."
         )
     return layout
 
@@ -153,14 +149,14 @@ def _level_values(table: Table, layout: _Layout, declared: set[str], settings: S
         words = [level for level in levels.values() if isinstance(level, str) and not looks_numeric(level)]
         if len(levels) < 2:
             problems.add(
-                f"{table.source}, column {quote(headers[0])}: the attribute {quote(name)} has only this level."
-                f"{suggest(name, layout.levels)} Correct the heading, or add a second level."
+                f"{table.source}, column {quote(headers[0])}: the attribute {quote(name)} has only this "
+                f"level.{suggest(name, layout.levels)} Correct the heading, or add a second level."
             )
         elif words:
             problems.add(
-                f"{table.source}: the attribute {quote(name)} has levels that are not numbers: {listing(words)}. "
-                f"Correct the headings, or in {settings.path.name} give their numbers under [levels.{name}] or "
-                "our own level under [categorical]."
+                f"{table.source}: the attribute {quote(name)} has levels that are not numbers: "
+                f"{listing(words)}. Correct the headings, or in {settings.path.name} give their numbers "
+                f"under [levels.{name}] or our own level under [categorical]."
             )
         else:
             read, doubts = reader.read(index)
@@ -183,8 +179,8 @@ def _distinct(levels: Sequence[object], name: str, layout: _Layout, table: Table
     for level, header in zip(levels, layout.levels[name], strict=True):
         if first.setdefault(level, header) != header:
             problems.add(
-                f"{table.source}: the columns {quote(first[level])} and {quote(header)} are the same level of "
-                f"{name}. Remove or correct one."
+                f"{table.source}: the columns {quote(first[level])} and {quote(header)} are the same level "
+                f"of {name}. Remove or correct one."
             )
     return len(first) == len(levels)
 
@@ -205,8 +201,9 @@ def _weights(table: Table, header: str | None, problems: Problems) -> Array:
                 f"{table.source}, column {quote(header)}: every weight is 0. Give weights, or remove it."
             )
             return weights
-    weights = weights / weights.max()  # so that the sum cannot overflow
-    return weights / float(weights.sum())
+    weights /= weights.max()  # so that the sum cannot overflow
+    weights /= weights.sum()
+    return weights
 
 
 def _refuse_rescaled(utilities: list[Array], table: Table, problems: Problems, *, partial: bool) -> None:
@@ -218,7 +215,7 @@ def _refuse_rescaled(utilities: list[Array], table: Table, problems: Problems, *
         mean_range = np.mean([np.ptp(levels, axis=0) for levels in utilities], axis=0)
     if np.mean(mean_range > 40 if partial else np.abs(mean_range - 100) < 1) >= 0.9:
         problems.add(
-            f"{table.source}: these utilities are zero-centered diffs: each respondent's were rescaled so that "
-            "an attribute spans 100 on average. That loses the logit scale, on which shares and prices depend, "
-            "and it cannot be undone. Export the raw utilities instead."
+            f"{table.source}: these utilities are zero-centered diffs: each respondent's were rescaled so "
+            "that an attribute spans 100 on average. That loses the logit scale, on which shares and prices "
+            "depend, and it cannot be undone. Export the raw utilities instead."
         )

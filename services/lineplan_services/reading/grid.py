@@ -10,8 +10,7 @@ from lineplan_services.reading.numbers import looks_numeric
 from lineplan_services.reading.text import MEGABYTE
 
 MAX_BYTES = 200 * MEGABYTE
-MAX_ROWS = 1_048_576  # a spreadsheet's own limit
-MAX_COLUMNS = 5_000
+MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384  # a spreadsheet's own limits
 MAX_CELLS = 20_000_000
 HEADER_WITHIN = 50  # rows with something in them
 
@@ -39,8 +38,8 @@ def check_size(path: Path, *, rows: int = 0, columns: int = 0, cells: int = 0) -
     ):
         if count > limit:
             raise StudyError(
-                f"{path}: the table has more than {limit:,} {what}, which is the limit. Remove what the study "
-                "does not need."
+                f"{path}: the table has more than {limit:,} {what}, which is the limit. Remove what the "
+                "study does not need."
             )
 
 
@@ -50,8 +49,6 @@ def find_header(rows: Sequence[Row], expect: Iterable[str]) -> Header:
     best = Header(0, 0, 0)
     for position, row in enumerate(rows[:HEADER_WITHIN]):
         words = [cell for cell in row.cells[:MAX_COLUMNS] if cell and not looks_numeric(cell)]
-        if row.cells[0].startswith("# "):
-            continue
         found = Header(position, len(wanted.intersection(map(squeeze, words))), len(words))
         if 2 * found.expected + found.words > 2 * best.expected + best.words:
             best = found

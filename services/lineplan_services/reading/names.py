@@ -4,10 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import islice
 
 _SEPARATORS = re.compile(r"[\W_]+")
 _SPACING = re.compile(r"[\s_\u200b\ufeff]+|(?<=[^\W\d_])-(?=[^\W\d_])")
 _LONGEST_COMPARED = 80  # the time to compare two names grows with the square of their length
+_MOST_COMPARED = 2_000
 
 
 def fold(name: str) -> str:
@@ -20,10 +22,15 @@ def squeeze(label: str) -> str:
     return _SPACING.sub("", unicodedata.normalize("NFKC", label).casefold())
 
 
+def tidy(text: str) -> str:
+    """Text with single, ordinary spaces between its words."""
+    return " ".join(text.split())
+
+
 def nearest(name: str, known: Iterable[str]) -> str | None:
     """The known name that `name` most likely misspells, if any is close."""
     candidates: dict[str, str] = {}
-    for candidate in sorted(known):
+    for candidate in sorted(islice(known, _MOST_COMPARED)):
         if candidate != name:
             candidates.setdefault(fold(candidate)[:_LONGEST_COMPARED], candidate)
     wanted = fold(name)[:_LONGEST_COMPARED]

@@ -15,6 +15,7 @@ from lineplan_protocol.department import Array
 from lineplan_services.reading.names import quote
 
 _TYPESET = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+_TYPESET |= {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789+-.,%"}  # full-width forms
 _CODES = (
     "USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|INR|BRL|MXN|KRW|TRY|ZAR|SGD|HKD|TWD"
 )
@@ -82,7 +83,8 @@ class _Column:
         self.cells = cells
         self.currencies: dict[str, int] = {}  # with the first row that has each
         self.lines = _plain_signs("\n".join(cells))
-        if not _BARE.fullmatch(self.lines) or self.lines.count("\n") >= len(cells):
+        minus_after = "-\n" in self.lines + "\n"
+        if minus_after or not _BARE.fullmatch(self.lines) or self.lines.count("\n") >= len(cells):
             undressed = {cell: _undress(_plain_signs(cell)) for cell in set(cells)}
             self.lines = "\n".join(undressed[cell][0] for cell in cells)
             for row, cell in enumerate(cells):
@@ -179,7 +181,8 @@ class NumberReader:
         else:
             cause = (
                 "no other cell shows which sign is the decimal mark. Write the column without thousands "
-                "separators, or with a fourth decimal."
+                "separators, or with a fourth decimal. For a study's table, its TOML file may state the "
+                "decimal_mark instead."
             )
         return f"{quote(cell)} is ambiguous: it could be {whole}{fraction} or {whole}.{fraction}, and {cause}"
 

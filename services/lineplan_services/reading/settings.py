@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from lineplan_services.reading.names import listing, nearest, quote, suggest
+from lineplan_services.reading.names import listing, nearest, quote, suggest, tidy
 from lineplan_services.reading.problems import Problems
 from lineplan_services.reading.text import locate
 from lineplan_services.reading.toml import read_toml
@@ -116,7 +116,7 @@ class Section:
             return default or ""
         value = self.values[key]
         if isinstance(value, str) and (value.strip() or default == ""):
-            return value.strip()
+            return tidy(value)
         self.reject(key, "some text, in quotes")
         return ""
 
@@ -124,7 +124,7 @@ class Section:
         """A list of texts, of which a single one needs no brackets."""
         value = self.values.get(key, [])
         entries = value if isinstance(value, list) else [value]
-        good = [entry.strip() for entry in entries if isinstance(entry, str) and entry.strip()]
+        good = [tidy(entry) for entry in entries if isinstance(entry, str) and entry.strip()]
         if len(good) < len(entries):
             self.reject(key, 'a list of texts, as in ["a", "b"]')
         return good

@@ -12,13 +12,13 @@ from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
 from lineplan_services.reading.delimited import read_delimited
 from lineplan_services.reading.grid import MAX_BYTES, Row, Stored, check_size, column_letter, find_header
-from lineplan_services.reading.names import fold, listing, quote, squeeze, suggest
+from lineplan_services.reading.names import fold, listing, quote, squeeze, suggest, tidy
 from lineplan_services.reading.numbers import NumberReader
 from lineplan_services.reading.problems import Problems, first_few
 from lineplan_services.reading.settings import ANY_NUMBER, Bounds, Section
 from lineplan_services.reading.text import decode, locate, read_bytes
 
-TABLE_KEYS = ("sheet", "encoding", "decimal_mark")
+TABLE_KEYS = ("sheet", "encoding", "decimal_mark", "ignore")
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SUMMARIES = frozenset({"total", "totals", "grand_total", "sum", "average", "mean"})
@@ -41,6 +41,7 @@ class Table:
         self.headers = tuple(columns)
         self._columns, self._row_numbers = columns, row_numbers
         self._marks = stated_mark, usual_mark
+        self._positions = {header: position for position, header in enumerate(columns)}
         self._squeezed = {squeeze(header): header for header in columns}
 
     def __len__(self) -> int:
@@ -69,8 +70,8 @@ class Table:
         if header := self.find(name):
             return header
         raise StudyError(
-            f"{self.source}: there is no column {quote(name)}.{suggest(name, self.headers)} Add it, or correct "
-            f"the name. The columns are {listing(self.headers)}."
+            f"{self.source}: there is no column {quote(name)}.{suggest(name, self.headers)} Add it, or "
+            f"correct the name. The columns are {listing(self.headers)}."
         )
 
     def texts(self, header: str) -> list[str]:
@@ -91,16 +92,16 @@ class Table:
         return cells
 
     def is_numeric(self, header: str) -> bool:
-        """Whether at least half of the filled cells are numbers. `numbers` names those that are not."""
+        """Whether most of the filled cells are numbers. `numbers` names those that are not."""
         header = self.require(header)
         filled = len(self) - self._columns[header].count("")
-        return filled > 0 and 2 * self._reader.count(self.headers.index(header)) >= filled
+        return 2 * self._reader.count(self._positions[header]) > filled
 
     def numbers(self, header: str, bounds: Bounds = ANY_NUMBER, *, empty: float | None = None) -> Array:
-        """A column of finite numbers within `bounds`. An empty cell is an error, unless `empty` gives its value."""
+        """A column of finite numbers within `bounds`. An empty cell is an error, or reads as `empty`."""
         header = self.require(header)
         cells = self._columns[header]
-        values, doubts = self._reader.read(self.headers.index(header))
+        values, doubts = self._reader.read(self._positions[header])
         if self.sheet is not None:
             stored = np.array([float(cell) if isinstance(cell, Stored) else math.nan for cell in cells])
             values = np.where(np.isfinite(stored), stored, values)
@@ -143,8 +144,8 @@ def read_table(
 ) -> Table:
     """Read a table by its content, whatever its name ends in.
 
-    `expect` lists likely column names, which help to find the header under a title and the sheet in a workbook.
-    The other options settle what a file may leave open.
+    `expect` lists likely column names, which help to find the header under a title and the sheet in a
+    workbook. The other options settle what a file may leave open.
     """
     path = locate(path)
     data, usual_mark = read_bytes(path, MAX_BYTES), None
@@ -162,7 +163,7 @@ def read_table(
     source = _source(path, sheet)
     header, body = _split(rows, expect, source)
     width = max(len(row.cells) for row in (header, *body))
-    check_size(path, columns=sum(map(bool, header.cells)), cells=width * len(body))
+    check_size(path, columns=width, cells=width * len(body))
     columns = _columns(header, body, source)
     numbers = [row.number for row in body]
     return Table(path, columns, numbers, sheet=sheet, stated_mark=decimal_mark, usual_mark=usual_mark)
@@ -171,10 +172,12 @@ def read_table(
 def read_named_table(settings: Section, key: str, expect: Sequence[str]) -> Table | None:
     """The table that a TOML file names under `key`, read as its TABLE_KEYS say. None if that failed."""
     name = settings.text(key, f"{key}.csv")
-    sheet, encoding, mark = (settings.text(option, "") or None for option in TABLE_KEYS)
+    sheet, encoding, mark = (
+        settings.text(option, "") or None for option in ("sheet", "encoding", "decimal_mark")
+    )
     if mark not in (None, ".", ","):
         settings.reject("decimal_mark", '"." or ","')
-    elif not name.isprintable():
+    elif not str(settings.values.get(key)).isprintable():  # "\t" in a Windows path is a tab
         settings.reject(key, "a file's path, with / between folders")
     elif name:
         with settings.problems.gathering():
@@ -182,6 +185,15 @@ def read_named_table(settings: Section, key: str, expect: Sequence[str]) -> Tabl
                 settings.file(name), expect=expect, sheet=sheet, encoding=encoding, decimal_mark=mark
             )
     return None
+
+
+def ignored_columns(settings: Section, table: Table) -> set[str]:
+    """The headers that a TOML file lists under `ignore`."""
+    ignored = set()
+    for name in settings.texts("ignore"):
+        with settings.problems.gathering(f"{settings.place('ignore')}: "):
+            ignored.add(table.require(name))
+    return ignored
 
 
 def _source(path: Path, sheet: str | None) -> str:
@@ -210,14 +222,14 @@ def _columns(header: Row, body: Sequence[Row], source: str) -> dict[str, Sequenc
     seen: dict[str, int] = {}
     cells_by_column = zip_longest(*(row.cells for row in (header, *body)), fillvalue="")
     for index, (written, *cells) in enumerate(cells_by_column):
-        name = " ".join(written.split())
+        name = tidy(written)
         if not name:
             if any(cells) and (columns or not _counts_rows(cells)):
                 row = next(row for row, cell in zip(body, cells, strict=True) if cell)
                 problems.add(
-                    f"{source}, row {row.number}, column {column_letter(index)}: {quote(row.cells[index])} is "
-                    f"under no heading in row {header.number}. Name the column or empty it; if a separator "
-                    "split a cell in two, put that cell in quotes."
+                    f"{source}, row {row.number}, column {column_letter(index)}: {quote(row.cells[index])} "
+                    f"is under no heading in row {header.number}. Name the column or empty it; if a "
+                    "separator split a cell in two, put that cell in quotes."
                 )
         elif seen.setdefault(squeeze(name), index) != index:
             problems.add(
@@ -226,6 +238,12 @@ def _columns(header: Row, body: Sequence[Row], source: str) -> dict[str, Sequenc
             )
         else:
             columns[name] = cells
+    notes = [row for row in body if len(row.cells) - row.cells.count("") == 1] if len(columns) > 2 else []
+    for index, more in first_few(range(len(notes))):
+        problems.add(
+            f"{source}, row {notes[index].number}: the row holds only {quote(max(notes[index].cells))}, and "
+            f"its other cells are empty. Fill them in; or, if it is a note, move it above the header.{more}"
+        )
     first = next(iter(columns.values()), [""])
     if len(body) > 1 and fold(first[-1]) in _SUMMARIES and first.count(first[-1]) == 1:
         problems.add(

@@ -30,15 +30,15 @@ _CAUSES = (
         r"=\s*(?:[$\u20ac\xa3\xa5]\s*\d|[\d._]+\s*[%$\u20ac\xa3])",
         "Write a number bare: 0.05 for 5%, 20 for $20.",
     ),
-    (r"""^[^="']*=\s*[^\s"'\[{]""", 'Text and formulas go between straight double quotes (").'),
     (r"""^\s*[^\s="'\[]+\s+[^\s=][^=]*=""", "A key with a space in it goes between double quotes."),
+    (r"""^[^="']*=\s*[^\s"'\[{]""", 'Text and formulas go between straight double quotes (").'),
     (r"^\s*(?:;|//)", "A comment starts with #."),
 )
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     path = locate(path)
-    text = re.sub(r"\r+\n|\r", "\n", decode(read_bytes(path, MAX_BYTES), path, comments=True))
+    text = re.sub(r"\r+\n|\r", "\n", decode(read_bytes(path, MAX_BYTES), path, toml=True))
     if text.startswith("{\\rtf"):
         raise StudyError(f"{path}: the file was saved as rich text. Save it as plain text.")
     too_deep = StudyError(

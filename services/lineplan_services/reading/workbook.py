@@ -14,7 +14,7 @@ from lineplan_protocol.errors import StudyError
 from lineplan_services.reading.grid import HEADER_WITHIN, MAX_BYTES, Row, Stored, check_size, find_header
 from lineplan_services.reading.names import listing, quote, squeeze, suggest
 from lineplan_services.reading.numbers import looks_numeric
-from lineplan_services.reading.text import MEGABYTE
+from lineplan_services.reading.text import MEGABYTE, compose
 
 MAX_PARTS = 2_000
 MAX_PACKING = 100  # real sheets pack about tenfold
@@ -45,9 +45,9 @@ def _check_archive(data: bytes, path: Path) -> None:
         size = sum(part.file_size for part in parts)
         if len(parts) > MAX_PARTS or size > min(MAX_BYTES, max(10 * MEGABYTE, MAX_PACKING * len(data))):
             raise StudyError(
-                f"{path}: the workbook unpacks to {size / MEGABYTE:,.0f} MB in {len(parts):,} parts. The limits "
-                f"are {MAX_BYTES // MEGABYTE} MB, {MAX_PACKING} times the file's size, and {MAX_PARTS:,} parts. "
-                "Save the one sheet as CSV."
+                f"{path}: the workbook unpacks to {size / MEGABYTE:,.0f} MB in {len(parts):,} parts. The "
+                f"limits are {MAX_BYTES // MEGABYTE} MB, {MAX_PACKING} times the file's size, and "
+                f"{MAX_PARTS:,} parts. Save the one sheet as CSV."
             )
         if not any(part.filename.endswith("workbook.xml") for part in parts):
             raise StudyError(
@@ -81,7 +81,8 @@ def _likeliest_sheet(book: Any, path: Path, expect: Sequence[str]) -> Any:
     if len(best) > 1 and any(max(scores)):
         raise StudyError(
             f"{path}: the sheets {listing(sheet.title for sheet in best)} could each be the table. Hide or "
-            "delete the others, or save the right one as CSV."
+            "delete the others, or save the right one as CSV. For a study's table, its TOML file may name "
+            "the sheet instead."
         )
     return best[0]
 
@@ -112,4 +113,4 @@ def _text(value: object) -> str:
         return str(value).upper()
     if isinstance(value, int | float):
         return Stored(repr(value).removesuffix(".0"))
-    return str(value).strip()
+    return compose(str(value).strip())
