@@ -71,8 +71,6 @@ class Listener:
 
     def send(self, peer: bytes, frame: bytes) -> bool:
         """Queue a frame. False if the peer has gone, or has long stopped reading."""
-        # The descriptor signals only a change, and a send can use that signal up.
-        self._read_soon()
         try:
             self._socket.send(peer, _MORE_NOW)
             self._socket.send(frame, _NOW)
@@ -80,6 +78,10 @@ class Listener:
             if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
                 raise
             return False
+        finally:
+            # The descriptor signals only a change, and a send can use that signal up.
+            if not self._will_read and readable(self._socket):
+                self._read_soon()
         return True
 
     def read(self) -> None:
@@ -112,9 +114,8 @@ class Listener:
         self._context.term()
 
     def _read_soon(self) -> None:
-        if not self._will_read:
-            self._will_read = True
-            self._loop.call_soon(self.read)
+        self._will_read = True
+        self._loop.call_soon(self.read)
 
     def _watch(self, socket: Socket, callback: Callable[[], None]) -> None:
         self._watched.append(socket.fileno())
