@@ -1,0 +1,79 @@
+"""What a page is made of. Blocks hold finished text, and the template only lays them out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+
+class Block(Protocol):
+    kind: ClassVar[str]  # the template's name for it
+
+
+@dataclass
+class Text:
+    kind: ClassVar[str] = "text"
+    text: str
+    aside: bool = False
+
+
+@dataclass
+class Notice:
+    kind: ClassVar[str] = "notice"
+    title: str
+    text: str
+    grave: bool = False
+
+
+@dataclass
+class Table:
+    """A row of one cell is a heading for the rows under it."""
+
+    kind: ClassVar[str] = "table"
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    words: Sequence[int] = (0,)  # the columns that hold words, not numbers
+    shown: int | None = None  # further rows are folded away
+    marked: int | None = None  # the column to draw the eye to
+
+    @property
+    def folded(self) -> bool:
+        # Folding away a row or two saves nothing.
+        return self.shown is not None and len(self.rows) > self.shown + 2
+
+    def role(self, column: int) -> str:
+        return "words" if column in self.words else "marked" if column == self.marked else ""
+
+    def in_parts(self, width: int = 6) -> list["Table"]:
+        """The table cut into ones of at most `width` columns after the first, which fit a sheet of paper."""
+        parts = []
+        for start in range(1, len(self.headers), width):
+            cut = slice(start, start + width)
+            parts.append(
+                Table(
+                    f"{self.title}, continued" if self.title and start > 1 else self.title,
+                    [self.headers[0], *self.headers[cut]],
+                    [[row[0], *row[cut]] for row in self.rows],
+                    shown=self.shown,
+                    marked=None if self.marked is None else self.marked - start + 1,
+                )
+            )
+        return parts
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass
+class Page:
+    study: str
+    subject: str
+    headline: str
+    figures: Sequence[tuple[str, str, str]]  # label, value, unit
+    opening: Sequence[Block]
+    sections: Sequence[Section]
+    footer: str
+    feasible: bool = True
