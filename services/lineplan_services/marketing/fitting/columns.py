@@ -110,6 +110,8 @@ def none_rows(table: Table, columns: Columns, headers: list[str], tasks: Tasks, 
     """The rows that stand for buying nothing."""
     if marker := _none_marker(table, columns):
         rows = _marked_rows(table, marker, columns.none_value)
+        if not columns.one(NONE):
+            notes.append(f"Took the column {quote(marker)} to mark the rows for buying nothing.")
     else:
         rows = _blank_rows(table, headers, tasks)
         if rows.any():

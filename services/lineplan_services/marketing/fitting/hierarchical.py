@@ -73,8 +73,8 @@ def sample_posterior(
         progress(burn_in + iteration + 1)
 
     total /= len(means)
-    members = [shares * (chain.components == component) for component in np.unique(chain.components)]
-    members.sort(key=lambda member: -member.sum())
+    members = [shares * (chain.components == component) for component in range(components)]
+    members = sorted((member for member in members if member.any()), key=lambda member: -member.sum())
     return Posterior(
         means=total,
         draws=np.array(draws),

@@ -8,6 +8,7 @@ import numpy as np
 
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import RunError, StudyError
+from lineplan_services.marketing.fitting.coding import NONE
 from lineplan_services.marketing.fitting.result import Fit
 from lineplan_services.marketing.fitting.survey import Survey
 from lineplan_services.reading.spreadsheet import write_csv
@@ -38,6 +39,8 @@ def write_fit(fit: Fit, survey: Survey, coefficients: Array, *, weighted: bool) 
     draws = len(coefficients)
     rows = coefficients.transpose(1, 0, 2).reshape(-1, coefficients.shape[2])
     columns = {name: values.round(6) + 0.0 for name, values in survey.coding.partworths(rows).items()}
+    if not survey.has_none:
+        columns[NONE] = np.zeros(len(rows))
     if weighted or draws > 1:
         columns = {"weight": np.repeat(survey.answers.weights / draws, draws)} | columns
     names = [name for name in survey.respondents for _ in range(draws)]

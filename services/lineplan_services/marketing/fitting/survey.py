@@ -53,7 +53,7 @@ def read_survey(path: Path, named: dict[str, Sequence[str]], none_value: str | N
             elif columns.is_wanted(header) or len(headers) == 1:
                 problems.add(
                     f"{table.source}, column {quote(header)}: every product has "
-                    f"{quote(attribute.levels[0])}, so its worth cannot be estimated. Leave it out with --drop."
+                    f"{quote(attribute.levels[0])}, so it explains no choice. Leave it out with --drop."
                 )
             else:
                 notes.append(f"Left out the column {quote(header)}: it is the same for every product.")
