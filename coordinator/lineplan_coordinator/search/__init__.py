@@ -1,0 +1,1 @@
+"""The product-line search, on top of the coordination loop."""

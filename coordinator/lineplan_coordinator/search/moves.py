@@ -1,0 +1,130 @@
+"""Moves from a coordinated line: fit a product to another machine, free it from one, or replace it."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lineplan_coordinator.replies import having
+from lineplan_coordinator.rounds import State, penalties
+from lineplan_coordinator.search.catalogue import OPTIONS, on_offer, propose
+from lineplan_coordinator.search.firm import ENGINEERING, MARKETING, Firm
+from lineplan_coordinator.search.lineup import Designs, designs_of, seat
+from lineplan_protocol.department import Array
+from lineplan_protocol.links import PRICE
+
+_SOURCES = 24  # products whose other fits are worked out in one step, however long the line
+_ASKED = 400  # products considered for replacement in one step
+_SHORT = 12  # up to this many products, moves are tried one at a time
+
+
+class Swap(NamedTuple):
+    gain: float  # estimated, with the other products and the price of machine time as they are
+    product: int
+    design: int
+    price: float
+
+
+def engineering_rows(firm: Firm, state: State) -> dict[str, Array]:
+    """Each product's subproblem, as the next round would pose it."""
+    network = firm.network
+    penalty = penalties(network, state.values, state.multipliers, state.weights)
+    rows = {
+        name: network.shaped(network.parties[ENGINEERING], part) for name, part in penalty._asdict().items()
+    }
+    return {**rows, "memory": state.memory[ENGINEERING], "product": np.arange(firm.products, dtype=float)}
+
+
+async def neighbours(
+    firm: Firm, state: State, catalogue: Designs, count: int, random: np.random.Generator
+) -> list[State]:
+    """About `count` promising lines near this one, ready to be coordinated."""
+    line, hour_values = designs_of(firm, state), firm.hour_values(state)
+    prices = firm.read(state, MARKETING, PRICE)
+    sources = random.permutation(firm.products)[:_SOURCES]
+    rows = {name: values[sources] for name, values in engineering_rows(firm, state).items()}
+    refits, row = await propose(firm, {**state.terms[ENGINEERING], "afresh": False, "count": OPTIONS}, rows)
+    usable = catalogue.hours @ (1 - state.terms[ENGINEERING]["available"]) == 0
+    options = refits.plus(line.take(sources)).plus(catalogue.take(usable))
+
+    async def exchange(asked: Array, in_turn: bool) -> tuple[Array, Array]:
+        request = {
+            **on_offer(firm, options, hour_values),
+            "characteristics": line.outputs[:, : len(firm.surveyed)],
+            "prices": prices,
+            "costs": line.unit_costs(hour_values),
+            "asked": asked.astype(float),
+            "in_turn": in_turn,
+        }
+        shape = (len(asked), len(options))
+        reply = await firm.departments.call(
+            MARKETING, "exchange", request, having(possible=shape, gains=shape, prices=shape)
+        )
+        return np.where(reply["possible"] > 0, reply["gains"], -np.inf), reply["prices"]
+
+    asked = np.concatenate([sources, random.permutation(np.setdiff1d(np.arange(firm.products), sources))])[
+        :_ASKED
+    ]
+    gains, offered = await exchange(asked[:_SOURCES], in_turn=False)
+
+    def swap(at: int, design: int) -> Swap:
+        return Swap(float(gains[at, design]), int(asked[at]), design, float(offered[at, design]))
+
+    span = (firm.market["high"] - firm.market["low"])[:-1]
+    places = options.outputs[:, : len(span)] / span
+    own_fits = [swap(at, design) for design, at in enumerate(row.tolist())]
+    jumps = _jumps(gains, places, line.outputs[sources, : len(span)] / span, count)
+    shifts = np.array([options.hours[s.design] - line.hours[s.product] for s in own_fits])
+    # When a machine is full, one product can only move onto it as another moves off.
+    trades = [
+        [own_fits[one], own_fits[other]]
+        for one in range(len(own_fits))
+        for other in range(one)
+        if own_fits[one].product != own_fits[other].product and _opposed(shifts[one], shifts[other])
+    ]
+    families: list[list[list[Swap]]] = [[[s] for s in own_fits], trades, [[swap(*jump)] for jump in jumps]]
+    ranked = [
+        sorted((m for m in family if np.isfinite(_gain(m))), key=_gain, reverse=True) for family in families
+    ]
+    moves = [family[rank] for rank in range(count) for family in ranked if rank < len(family)]
+
+    if firm.products > _SHORT:
+        # One at a time would take a step for each product. Try the best of a whole pass together instead,
+        # in batches of several sizes, since the price of machine time moves as a batch grows.
+        gains, offered = await exchange(asked, in_turn=True)
+        found = [
+            swap(at, int(design)) for at, design in enumerate(gains.argmax(axis=1)) if gains[at, design] > 0
+        ]
+        found.sort(reverse=True)
+        sizes = np.unique(np.geomspace(max(len(found) / 27, 1), max(len(found), 1), 4).round().astype(int))
+        moves = [found[:size] for size in sizes if size <= len(found)] + moves
+
+    async def seated(move: Sequence[Swap]) -> State:
+        chosen, new_prices = np.arange(firm.products), prices.copy()
+        for one in move:
+            chosen[one.product], new_prices[one.product] = firm.products + one.design, one.price
+        return await seat(firm, line.plus(options).take(chosen), new_prices, hour_values, state.terms)
+
+    return list(await asyncio.gather(*map(seated, moves[:count])))
+
+
+def _gain(move: Sequence[Swap]) -> float:
+    return sum(swap.gain for swap in move)
+
+
+def _opposed(one: Array, other: Array) -> bool:
+    return bool(one @ other < -0.5 * np.linalg.norm(one) * np.linalg.norm(other))
+
+
+def _jumps(gains: Array, designs: Array, products: Array, count: int) -> list[tuple[int, int]]:
+    """The best replacements by a really different design, no two of them alike."""
+    far = 0.3  # in surveyed ranges; coordination covers shorter distances by itself
+    gains = np.where(np.linalg.norm(products[:, None] - designs, axis=2) > far, gains, -np.inf)
+    jumps = []
+    while len(jumps) < count and np.isfinite(gains).any():
+        product, design = (int(index) for index in np.unravel_index(gains.argmax(), gains.shape))
+        jumps.append((product, design))
+        alike = np.linalg.norm(products - products[product], axis=1) < far / 3
+        gains[np.ix_(alike, np.linalg.norm(designs - designs[design], axis=1) < far)] = -np.inf
+    return jumps

@@ -1,0 +1,130 @@
+"""Departments of the user's own: coordinating any hierarchy of them, and serving one."""
+
+import asyncio
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lineplan.result import Status
+from lineplan.venue import Venue, host
+from lineplan.watching import Watcher
+from lineplan_protocol.errors import StudyError
+from lineplan_services.own.declaration import Subproblem
+
+if TYPE_CHECKING:
+    from lineplan_coordinator.hub import Hub
+
+_MOST_ROUNDS = 3000
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Where the departments ended. If it converged, that is a local optimum of the sum of their costs."""
+
+    status: Status
+    cost: float
+    links: dict[str, float]
+    variables: dict[str, dict[str, float]]  # each department's own
+    gap: float  # the largest disagreement on a link, in that link's scale
+    dual_residual: float
+    rounds: int
+    faults: list[str]  # rules that a department's own answer breaks
+
+    def __str__(self) -> str:
+        def listed(values: Mapping[str, float]) -> str:
+            return ", ".join(f"{name} {value:.7g}" for name, value in values.items())
+
+        return "\n".join(
+            [
+                f"Stopped ({self.status}) after {self.rounds} rounds: gap {self.gap:.0e}, dual residual {self.dual_residual:.0e}",
+                *(f"Not feasible: {fault}" for fault in self.faults),
+                f"Total cost: {self.cost:.8g}",
+                f"Links: {listed(self.links)}",
+                *(f"{role}: {listed(values)}" for role, values in self.variables.items() if values),
+            ]
+        )
+
+
+def coordinate(
+    departments: Mapping[str, str | None],
+    *,
+    tolerance: float = 1e-6,
+    bind: str | None = None,
+    keys: str | PathLike[str] | None = None,
+    progress: bool = False,
+) -> Agreement:
+    """Minimize the sum of some departments' costs, each department in a process of its own.
+
+    `departments` maps each name to "FILE.py:FUNCTION", a function that returns its Subproblem, or to None
+    for one that joins by itself at `bind`. List parents before their children: the first to declare a link
+    sets its targets.
+    """
+    if len(departments) < 2:
+        raise StudyError("Coordination needs at least two departments.")
+    if taken := {"marketing", "manufacturing", "engineering", "coordinator", "observer"} & departments.keys():
+        raise StudyError(f"The name {taken.pop()} is lineplan's own. Give that department another.")
+    if bind is None and None in departments.values():
+        raise StudyError(
+            "A department with no model must join by itself. Give `bind`, an address for it to join."
+        )
+    watcher = Watcher(progress)
+
+    async def work(hub: "Hub") -> Agreement:
+        from lineplan.running import unless_stopped
+
+        return await unless_stopped(_agree(hub, list(departments), tolerance, watcher), watcher)
+
+    local = [(role, Path.cwd(), model) for role, model in departments.items() if model]
+    return host(Venue(list(departments), local, bind, Path(keys) if keys else None), work, watcher)
+
+
+async def _agree(hub: "Hub", roles: list[str], tolerance: float, watcher: Watcher) -> Agreement:
+    from lineplan_coordinator import coordination
+    from lineplan_coordinator.hierarchy import introduce
+    from lineplan_coordinator.replies import having
+    from lineplan_coordinator.rounds import State
+    from lineplan_coordinator.search.trials import Entry
+
+    def observe(state: State) -> None:
+        entry = Entry("coordinating", 1, 0, state.rounds, -state.objective, state.gap, state.dual_residual)
+        watcher.round(entry, state.rounds, None)
+
+    network, state = await introduce(hub, roles)
+    state = await coordination.coordinate(hub, network, state, tolerance, _MOST_ROUNDS, observe)
+    check = having(cost=float, faults=str)
+    replies = await asyncio.gather(
+        *(hub.call(role, "check", {"memory": state.memory.get(role)}, check) for role in roles)
+    )
+    faults = [fault for reply in replies for fault in reply["faults"]]
+    return Agreement(
+        status=Status.INFEASIBLE
+        if faults
+        else Status.CONVERGED
+        if state.error <= tolerance
+        else Status.ROUND_LIMIT,
+        cost=sum(reply["cost"] for reply in replies),
+        links={
+            name: float(state.values[network.place(party.role, name)][0])
+            for name, (party, _) in network.owners.items()
+        },
+        variables={
+            role: {name: float(values[0]) for name, values in reply.get("variables", {}).items()}
+            for role, reply in zip(roles, replies, strict=True)
+        },
+        gap=state.gap,
+        dual_residual=state.dual_residual,
+        rounds=state.rounds,
+        faults=faults,
+    )
+
+
+def serve(
+    name: str, subproblem: Subproblem, connect: str, *, keys: str | PathLike[str] | None = None
+) -> None:
+    """Work as the department `name` for the coordinator at `connect`, until its run ends."""
+    from lineplan_services import worker
+    from lineplan_services.own.department import OwnDepartment
+
+    worker.serve(OwnDepartment(name, subproblem), connect, keys=Path(keys) if keys else None)

@@ -1,0 +1,169 @@
+"""A checked plan, as Python sees it and as `result.json` stores it."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from os import PathLike
+from pathlib import Path
+
+from lineplan_protocol.errors import StudyError
+
+FORMAT = 1
+
+
+class Status(StrEnum):
+    """Why a run stopped. `Result.stop_reason` says it in words."""
+
+    CONVERGED = "converged"
+    ROUND_LIMIT = "round_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    COMPLETED = "completed"  # by a method that does not iterate to agreement
+    INFEASIBLE = "infeasible"  # an evaluated line that breaks a rule
+
+
+@dataclass(frozen=True)
+class Route:
+    component: str
+    operation: str
+    machine: str
+    units: float  # of the component
+    hours: float
+
+
+@dataclass(frozen=True)
+class ProductPlan:
+    price: float
+    volume: float
+    share: float  # of the market: the volume over its size
+    demand: float
+    unit_cost: float  # of materials
+    tooling_cost: float
+    design: dict[str, float]
+    characteristics: dict[str, float]
+    routing: list[Route]
+    binding_rules: dict[str, str]  # the rules that hold the design back: each one's name and text
+    fitted_to: list[str]  # the machines whose limits are among them
+
+
+@dataclass(frozen=True)
+class MachinePlan:
+    bought: int
+    owned: int
+    hours: float
+    capacity: float  # hours
+    outlay: float  # the price of those bought
+    investment: float  # the part of the outlay that is charged to the period
+    operating_cost: float
+    # What one more hour would add to the profit: with this purchase, and with fractional machines.
+    # None for a machine that the plant does not have, and when the run did not converge.
+    hour_value: float | None
+    relaxed_hour_value: float | None
+
+
+@dataclass(frozen=True)
+class Costs:
+    material: float
+    tooling: float
+    investment: float
+    operating: float
+    departments: dict[str, float]  # the user's own
+
+
+@dataclass(frozen=True)
+class MarketOutcome:
+    size: float
+    none_share: float
+    competitor_shares: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Compromise:
+    """What fitting some products (counted from 1) to a machine gains, over a plan made without that fit."""
+
+    products: list[int]
+    machine: str
+    gain: float
+
+
+@dataclass(frozen=True)
+class RoundRecord:
+    stage: str
+    profit: float  # an estimate: the departments do not yet agree
+    gap: float
+    dual_residual: float
+
+
+@dataclass(frozen=True)
+class Convergence:
+    rounds: int  # in all trials
+    trials: int
+    tolerance: float
+    path: list[RoundRecord]  # the rounds that led to this plan, from its start
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The most profitable plan found, which every department has checked. It may be only a local optimum."""
+
+    status: Status
+    stop_reason: str
+    profit: float
+    revenue: float
+    cost: float
+    study: str
+    case: str | None
+    currency: str
+    method: str
+    seed: int
+    seconds: float
+    relaxed_profit: float | None  # the best found with fractional machines: a guide, not a bound
+    costs: Costs
+    market: MarketOutcome
+    machines: dict[str, MachinePlan]
+    products: list[ProductPlan]
+    convergence: Convergence
+    units: dict[str, str] = field(default_factory=dict)  # of characteristics and design variables
+    compromises: list[Compromise] = field(default_factory=list)
+    near_copies: list[list[int]] = field(default_factory=list)  # groups of products, counted from 1
+    stage_profits: dict[str, float] = field(default_factory=dict)
+    faults: list[str] = field(default_factory=list)  # only an evaluated line can have any; it is then no plan
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.study!r}: {len(self.products)} products, profit {self.profit:,.0f} {self.currency}, {self.status}>"
+
+    def __str__(self) -> str:
+        from lineplan.report.summary import summarize
+
+        return summarize(self)
+
+    def to_json(self) -> str:
+        return (
+            json.dumps({"format": FORMAT, **asdict(self)}, indent=1, ensure_ascii=False, allow_nan=False)
+            + "\n"
+        )
+
+
+def load_result(path: str | PathLike[str]) -> Result:
+    """Open a `result.json`, or the folder that holds one."""
+    from pydantic import TypeAdapter, ValidationError
+
+    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    remedy = "Give a result.json that lineplan wrote."
+    try:
+        stored = json.loads(file.read_bytes())
+        version = stored.get("format") if isinstance(stored, dict) else None
+        if isinstance(version, int) and version > FORMAT:
+            raise StudyError(
+                f"{file} has format {version}, and this lineplan reads {FORMAT}. Upgrade lineplan."
+            )
+        return TypeAdapter(Result).validate_python(stored)
+    except StudyError:
+        raise
+    except OSError as error:
+        raise StudyError(f"{file}: {error.strerror}. {remedy}") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise StudyError(f"{file}, {'.'.join(map(str, first['loc']))}: {first['msg']}. {remedy}") from None
+    except ValueError as error:
+        raise StudyError(f"{file} is not JSON ({error}). {remedy}") from None

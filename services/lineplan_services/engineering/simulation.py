@@ -1,0 +1,106 @@
+"""The user's own Python function as an engineering model: cached, differentiated, and survived when it fails."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from lineplan_protocol.department import Array
+from lineplan_services.engineering.product import Product, Simulation
+from lineplan_services.user_code import describe_failure, load_function
+
+_STEP = 1e-4  # relative; large enough for second differences, and central differences keep the slope exact
+
+
+class Simulator:
+    """Values that the function cannot give are NaN, from which the design solver steps back."""
+
+    def __init__(self, product: Product, simulation: Simulation) -> None:
+        self._function = load_function(simulation.path, simulation.function)
+        self._derivatives = simulation.derivatives and load_function(simulation.path, simulation.derivatives)
+        self._simulation, self._parameters = simulation, dict(product.parameters)
+        self._names = [variable.name for variable in product.variables]
+        self._low = np.array([variable.low for variable in product.variables])
+        self._high = np.array([variable.high for variable in product.variables])
+        self._values = lru_cache(maxsize=50_000)(self._call)
+        self._expansion = lru_cache(maxsize=5_000)(self._expand)
+        self.last_failure = ""
+
+    def values(self, design: Array) -> Array:
+        return self._values(tuple(design.tolist()))
+
+    def expansion(self, design: Array) -> tuple[Array, Array]:
+        """The outputs' first derivatives (outputs x variables) and second (outputs x variables x variables)."""
+        return self._expansion(tuple(design.tolist()))
+
+    def _guarded(
+        self, function: Callable[..., Any], design: tuple[float, ...], read: Callable[[Any], Any]
+    ) -> Array | None:
+        try:
+            returned = function({**self._parameters, **dict(zip(self._names, design, strict=True))})
+        except (Exception, SystemExit) as error:
+            self.last_failure = describe_failure(error, self._simulation.path)
+            return None
+        try:
+            found = np.array([read(returned[name]) for name in self._simulation.outputs], dtype=float)
+        except (LookupError, TypeError, ValueError, AttributeError):
+            found = np.array(np.nan)
+        if np.isfinite(found).all():
+            return found
+        self.last_failure = (
+            f"{self._simulation.path}: {function.__name__} returned {str(returned)[:200]}, not a dict with "
+            f"finite numbers for each of {', '.join(self._simulation.outputs)}"
+        )
+        return None
+
+    def _call(self, design: tuple[float, ...]) -> Array:
+        found = self._guarded(self._function, design, float)
+        return np.full(len(self._simulation.outputs), np.nan) if found is None else found
+
+    def _given_slopes(self, design: Array) -> Array | None:
+        def row(slopes: Mapping[str, float]) -> list[float]:
+            return [slopes.get(name, 0.0) for name in self._names]
+
+        return self._guarded(self._derivatives, tuple(design.tolist()), row) if self._derivatives else None
+
+    def _expand(self, point: tuple[float, ...]) -> tuple[Array, Array]:
+        design, span = np.array(point), self._high - self._low
+        sizes = _STEP * np.minimum(span, np.abs(design) + 0.05 * span)
+        sizes = np.where(design + 2 * sizes > self._high, -sizes, sizes)  # never call outside the bounds
+        steps, centre = np.diag(sizes), self.values(design)
+        slopes, bends = (
+            np.zeros((len(centre), len(design))),
+            np.zeros((len(centre), len(design), len(design))),
+        )
+        free = np.flatnonzero(sizes)
+
+        if (given := self._given_slopes(design)) is not None:
+            for i in free:
+                if (beside := self._given_slopes(design + steps[i])) is not None:
+                    bends[:, i] = (beside - given) / sizes[i]
+            return given, (bends + bends.transpose(0, 2, 1)) / 2
+
+        near = {}
+        for i in free:
+            # Central differences if both sides can be evaluated; else two steps to the side that can.
+            for first, second in ((1, -1), (1, 2), (-1, -2)):
+                if not all(
+                    self._low[i] <= design[i] + k * sizes[i] <= self._high[i] for k in (first, second)
+                ):
+                    continue
+                a, b = (
+                    (self.values(design + k * steps[i]) - centre) / (k * sizes[i]) for k in (first, second)
+                )
+                if np.isfinite(a + b).all():
+                    bends[:, i, i] = 2 * (a - b) / ((first - second) * sizes[i])
+                    slopes[:, i] = a - bends[:, i, i] * first * sizes[i] / 2
+                    near[i] = first * steps[i]
+                    break
+        for i in near:
+            for j in near:
+                if j < i:
+                    corner = self.values(design + near[i] + near[j]) + centre
+                    corner = corner - self.values(design + near[i]) - self.values(design + near[j])
+                    bends[:, i, j] = bends[:, j, i] = np.nan_to_num(corner / (near[i][i] * near[j][j]))
+        return slopes, bends

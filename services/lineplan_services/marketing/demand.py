@@ -1,0 +1,123 @@
+"""Heterogeneous logit demand (the paper's Eq. 1) and its exact derivatives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from lineplan_protocol.department import Array
+from lineplan_services.marketing.market import Market
+
+_POWERS = np.arange(3, -1, -1)
+_DERIVATIVE = np.diag([3.0, 2.0, 1.0], k=1)  # takes a cubic's coefficients, highest first, to its slope's
+
+
+class Demand:
+    """Demand for a line of offers.
+
+    An offer is a row: its characteristics, then its price, each from 0 to 1 across the surveyed range.
+    A spline is linear in its part-worths, so all utilities are one matrix product.
+    """
+
+    def __init__(self, market: Market) -> None:
+        attributes = (*market.characteristics, market.price)
+        self.low = np.array([attribute.levels[0] for attribute in attributes])
+        self.span = np.array([attribute.levels[-1] for attribute in attributes]) - self.low
+        self.buyers = market.market_size * market.weights
+        count, most = len(attributes), max(len(attribute.levels) for attribute in attributes)
+        self._knots = np.full((count, most - 1), np.inf)
+        self._cubics = np.zeros((count, most - 1, 4, most))
+        self.partworths = np.zeros((count, most, len(market.weights)))
+        for index, attribute in enumerate(attributes):
+            knots, levels = (attribute.levels - self.low[index]) / self.span[index], len(attribute.levels)
+            spline = CubicSpline(knots, np.eye(levels), bc_type="natural")
+            self._knots[index, : levels - 1] = knots[:-1]
+            self._cubics[index, : levels - 1, :, :levels] = spline.c.transpose(1, 0, 2)
+            self.partworths[index, :levels] = attribute.partworths
+        self._attribute = np.arange(count)
+        self._flat = self.partworths.reshape(count * most, -1)
+
+        others = [market.none_utility]
+        for competitor in market.competitors:
+            offer = self.scaled(np.array([[competitor.values[attribute.name] for attribute in attributes]]))
+            others.append(self.utility(offer)[0] + competitor.categorical_utility)
+        # Measure each respondent's utilities from the best that they could meet, so that exp cannot
+        # overflow. A spline's weights sum to one, so the shift can live in the price's part-worths.
+        best = sum(attribute.partworths.max(axis=0) for attribute in attributes) + market.categorical_utility
+        shift = np.maximum(best, np.max(others, axis=0))
+        self.partworths[-1, : len(market.price.levels)] += market.categorical_utility - shift
+        self.other_odds = np.exp(np.array(others) - shift)  # buying nothing, then each competitor
+        self.outside_odds = np.maximum(self.other_odds.sum(axis=0), 1e-300)
+
+    def scaled(self, offers: Array) -> Array:
+        return (offers - self.low) / self.span
+
+    def unscaled(self, offers: Array) -> Array:
+        return offers * self.span + self.low
+
+    def basis(self, offers: Array, derivatives: int = 0) -> Array:
+        """Each level's weight in the splines: offers x attributes x (value, slope, ...) x levels."""
+        piece = (offers[:, :, None] >= self._knots[:, 1:]).sum(axis=2)
+        powers = np.empty((*offers.shape, derivatives + 1, 4))
+        powers[:, :, 0] = (offers - self._knots[self._attribute, piece])[:, :, None] ** _POWERS
+        for order in range(derivatives):
+            powers[:, :, order + 1] = powers[:, :, order] @ _DERIVATIVE.T
+        return powers @ self._cubics[self._attribute, piece]
+
+    def utility(self, offers: Array) -> Array:
+        """Offers x respondents."""
+        return self.basis(offers)[:, :, 0].reshape(len(offers), -1) @ self._flat
+
+    def utility_by_attribute(self, offers: Array) -> Array:
+        """Attributes x offers x respondents."""
+        return self.basis(offers)[:, :, 0].transpose(1, 0, 2) @ self.partworths
+
+    def choices(self, offers: Array) -> "Choices":
+        basis = self.basis(offers, derivatives=1)
+        odds = basis[:, :, 0].reshape(len(offers), -1) @ self._flat
+        np.exp(odds, out=odds)
+        total = odds.sum(axis=0) + self.outside_odds
+        return Choices(self, offers, basis[:, :, 1], odds, total, odds @ (self.buyers / total))
+
+
+@dataclass(frozen=True)
+class Choices:
+    """How the respondents choose among one line of offers."""
+
+    demand: Demand
+    offers: Array
+    slopes: Array
+    odds: Array  # offers x respondents
+    total_odds: Array
+    quantities: Array
+
+    def others(self) -> Array:
+        """How many buy nothing, then how many buy from each competitor."""
+        return self.demand.other_odds @ (self.demand.buyers / self.total_odds)
+
+    def gradient(self, margins: Array) -> Array:
+        """The derivative of margins . quantities with respect to the offers."""
+        pull = margins[:, None] - margins @ self.odds / self.total_odds
+        pull *= self.odds
+        pull *= self.demand.buyers / self.total_odds
+        partworths = self.demand.partworths
+        by_level = (pull @ partworths.reshape(-1, partworths.shape[2]).T).reshape(self.slopes.shape)
+        gradient: Array = (by_level * self.slopes).sum(axis=2)
+        return gradient
+
+    def curvature(self, margins: Array) -> Array:
+        """How sharply margins . quantities can bend along each attribute of each offer.
+
+        These are the terms of the second derivative, added without their signs. They measure the concave
+        directions, and also the convex ones that a weight must overcome.
+        """
+        shares = self.odds / self.total_odds
+        stake = np.abs(margins[:, None] - margins @ shares)
+        stake += np.abs(margins)[:, None] * shares * (1 - shares)
+        stake *= shares * self.demand.buyers
+        basis = self.demand.basis(self.offers, derivatives=2)
+        curvature = np.empty_like(self.offers)
+        for index, partworths in enumerate(self.demand.partworths):
+            bend = np.square(basis[:, index, 1] @ partworths) + np.abs(basis[:, index, 2] @ partworths)
+            curvature[:, index] = np.einsum("ij,ij->i", stake, bend)
+        return curvature

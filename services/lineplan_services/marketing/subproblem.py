@@ -1,0 +1,86 @@
+"""Marketing's subproblem (the paper's Eq. 2): prices, and targets for characteristics and volume."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import fmin_l_bfgs_b
+
+from lineplan_protocol.department import Array
+from lineplan_protocol.links import Penalty
+from lineplan_services.marketing.demand import Choices, Demand
+from lineplan_services.marketing.distinct import crowding
+
+
+@dataclass(frozen=True)
+class Outcome:
+    choices: Choices
+    volumes: Array
+    margins: Array  # what one more unit of demand is worth
+    objective: float  # minus the profit before plant cost
+    penalized: float
+    gradient: Array  # of the penalized objective, by scaled offer
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """Volume has a closed form given demand, so only the offers are searched, within a box."""
+
+    demand: Demand
+    unit_costs: Array
+    on_offers: Penalty  # in scaled units
+    on_volumes: Penalty
+    low: Array
+    high: Array
+    min_distance: float = 0.0
+    stiffness: float = 0.0  # of the penalty that keeps products apart
+
+    def evaluate(self, offers: Array) -> Outcome:
+        choices = self.demand.choices(offers)
+        contribution = offers[:, -1] * self.demand.span[-1] + self.demand.low[-1] - self.unit_costs
+        surplus = contribution - self.on_volumes.slope(choices.quantities)
+        margins = np.maximum(surplus, 0.0)
+        # Where the last unit of demand would lose money, sell less than demand (V <= q).
+        unsold = (margins - surplus) / np.maximum(self.on_volumes.weight, 1e-100)
+        volumes = np.maximum(choices.quantities - unsold, 0.0)
+        objective = -float(contribution @ volumes)
+        penalized = objective + self.on_volumes.value(volumes) + self.on_offers.value(offers)
+        gradient = self.on_offers.slope(offers) - choices.gradient(margins)
+        gradient[:, -1] -= volumes * self.demand.span[-1]
+        if self.min_distance:
+            overlap, slope = crowding(offers[:, :-1], self.min_distance)
+            penalized += self.stiffness * overlap
+            gradient[:, :-1] += self.stiffness * slope
+        return Outcome(choices, volumes, margins, objective, penalized, gradient)
+
+    def solve(self, start: Array, curvature: Array, reduction: float) -> Outcome:
+        """Cut the gradient to `reduction` of its size at the start.
+
+        The start is last round's answer, so the error shrinks with the coordination's own steps.
+        """
+        start = np.clip(start, self.low, self.high)
+        latest = self.evaluate(start)
+        metric = curvature + self.on_offers.weight
+        pressed = np.clip(start - latest.gradient / metric, self.low, self.high) - start
+        gain = float(np.vdot(metric * pressed, pressed))
+        if gain <= 1e-15 * float(metric.sum()) * 1e-2:
+            return latest
+        # L-BFGS-B begins with a step of length one. In these units, that is about the Newton step.
+        unit, base = np.sqrt(gain / metric).ravel(), latest.penalized
+
+        def objective(step: Array) -> tuple[float, Array]:
+            nonlocal latest
+            if step.any() or latest.choices.offers is not start:
+                latest = self.evaluate(start + (step * unit).reshape(start.shape))
+            return (latest.penalized - base) / gain, latest.gradient.ravel() * unit / gain
+
+        step, _, _ = fmin_l_bfgs_b(
+            objective,
+            np.zeros(start.size),
+            bounds=np.stack([(self.low - start).ravel() / unit, (self.high - start).ravel() / unit], axis=1),
+            pgtol=reduction * float(np.abs(pressed.ravel() / unit).max()),
+            factr=1e3,
+            maxiter=int(6 / reduction**0.4),
+            maxls=8,
+        )
+        offers = start + (step * unit).reshape(start.shape)
+        return latest if np.array_equal(offers, latest.choices.offers) else self.evaluate(offers)
