@@ -210,6 +210,16 @@ def test_junk_is_refused_by_name(study, name, content):
     assert all(name in problem for problem in refusal(LOADERS[name], study.folder))
 
 
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [('"data\\new.csv"', "with /"), ("0x" + "f" * 5000, "text"), ('"."', "folder")],
+    ids=len,
+)
+def test_a_bad_path_gets_its_cause(study, value, cause):
+    study.edit("manufacturing.toml", '"machines.csv"', value)
+    assert_one_problem(refusal(load_plants, study.folder), cause)
+
+
 def test_a_path_typed_on_windows(study):
     (study.folder / "data").mkdir()
     (study.folder / "machines.csv").rename(study.folder / "data" / "Machines.CSV")

@@ -177,7 +177,7 @@ def read_named_table(settings: Section, key: str, expect: Sequence[str]) -> Tabl
     )
     if mark not in (None, ".", ","):
         settings.reject("decimal_mark", '"." or ","')
-    elif not str(settings.values.get(key)).isprintable():  # "\t" in a Windows path is a tab
+    elif name and not settings.values.get(key, name).isprintable():  # "\t" in a Windows path is a tab
         settings.reject(key, "a file's path, with / between folders")
     elif name:
         with settings.problems.gathering():
