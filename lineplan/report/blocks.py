@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Protocol
 
 
@@ -41,8 +42,14 @@ class Table:
         # Folding away a row or two saves nothing.
         return self.shown is not None and len(self.rows) > self.shown + 2
 
-    def role(self, column: int) -> str:
-        return "words" if column in self.words else "marked" if column == self.marked else ""
+    @cached_property
+    def roles(self) -> list[str]:
+        """Each column's style. Words wrap, unless they are all as short as names."""
+        roles = ["marked" if column == self.marked else "" for column in range(len(self.headers))]
+        for column in self.words:
+            longest = max((len(row[column]) for row in self.rows if len(row) == len(roles)), default=0)
+            roles[column] = "words" if longest > 14 else "names"
+        return roles
 
     def in_parts(self, width: int = 6) -> list["Table"]:
         """The table cut into ones of at most `width` columns after the first, which fit a sheet of paper."""

@@ -67,9 +67,9 @@ class Plot:
 
 
 def _step(span: float) -> float:
-    """The round step that cuts `span` into about four."""
-    power = 10.0 ** math.floor(math.log10(span / 4))
-    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= span / 4.5)
+    """The round step that cuts `span` into three to six."""
+    power = 10.0 ** math.floor(math.log10(span / 6))
+    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= span / 6)
 
 
 def _linear_ticks(low: float, high: float) -> list[Tick]:
@@ -115,7 +115,7 @@ def plot(
         return round(100 * (top - value) / (top - bottom), 2)
 
     line = [(across(x), down(height(y))) for x, y in points]
-    step = 1 if last - first < 12 else int(_step(last - first))
+    step = 1 if last - first <= 12 else int(_step(last - first))
     return Plot(
         title,
         x_title,

@@ -93,14 +93,12 @@ def _profits(results: Mapping[str, Result], best: str | None) -> Bars:
 
 
 def _cases(comparison: Comparison) -> list[Block]:
-    rows = [
-        [name, comparison.descriptions.get(name, ""), result.stop_reason]
-        for name, result in comparison.results.items()
-    ]
+    reasons = {name: result.stop_reason for name, result in comparison.results.items()} | comparison.failures
+    rows = [[name, comparison.descriptions.get(name, ""), reason] for name, reason in reasons.items()]
     table = [["Case", "What it is", "Why its run stopped"], *rows]
     if not any(description for _, description, _ in rows):
         table = [row[::2] for row in table]
-    return [Table("", table[0], table[1:], words=(0, 1, 2))]
+    return [Table("", table[0], table[1:], words=range(len(table[0])))]
 
 
 def _change(label: str, change: float, like: float, *, total: bool = False) -> Bar:
@@ -114,9 +112,10 @@ def _trades(results: Mapping[str, Result]) -> list[Block]:
         return []
     (base_name, base), like, bars = plans[0], findings.turnover(plans[0][1]), []
     for name, result in plans[1:]:
+        saved = base.cost - result.cost
         bars += [
             _change(f"{name}: revenue", result.revenue - base.revenue, like),
-            _change(f"{name}: cost saved", base.cost - result.cost, like),
+            _change(f"{name}: {'extra cost' if saved < 0 else 'cost saved'}", saved, like),
             _change(f"{name}: profit", result.profit - base.profit, like, total=True),
         ]
     return [Bars(with_unit(f'Against case "{base_name}"', base.currency), bars)]
@@ -130,7 +129,7 @@ def _steps(sweep: Sweep) -> list[Block]:
         _change(f"From {before:,} to {size:,}", gain, findings.turnover(chosen))
         for before, (size, gain) in zip(sweep.results, gains.items(), strict=False)
     ]
-    return [Bars(with_unit("Change in profit", chosen.currency), bars), verdicts.size_ranking(sweep)]
+    return [Bars(with_unit("Change in profit", chosen.currency), bars)]
 
 
 def _columns(results: Mapping[str, Result], best: str | None, *, products: bool) -> list[Block]:

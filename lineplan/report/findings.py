@@ -3,7 +3,7 @@
 import math
 
 from lineplan.report.blocks import Notice, Table
-from lineplan.report.offers import offers, unmade
+from lineplan.report.offers import naming, offers, unmade
 from lineplan.report.wording import (
     amount,
     capital,
@@ -25,7 +25,7 @@ NEAR_COPY_ADVICE = (
 )
 
 _METHODS = {
-    "atc": "The departments were coordinated until they agreed (analytical target cascading).",
+    "atc": "The departments were coordinated by analytical target cascading.",
     "sequential": "Marketing, engineering and manufacturing each decided once, in that order.",
     "paper": "The departments were coordinated in the three stages of the published method.",
     "all-in-one": "All departments' decisions were solved as one problem.",
@@ -38,8 +38,6 @@ def title(result: Result) -> str:
 
 
 def method(result: Result) -> str:
-    if result.method == "atc" and result.status is not Status.CONVERGED:
-        return "The departments were coordinated in rounds (analytical target cascading)."
     return _METHODS.get(result.method, f"The method was {result.method}.")
 
 
@@ -91,9 +89,9 @@ def product_table(result: Result, characteristics: int) -> Table:
             offer.prices,
             number(offer.volume, most, 3) if offer.volume > 0 else "not made",
             percent(offer.share),
-            *(number(offer.characteristic(name), sizes[name]) for name in names),
+            *(number(example.characteristics[name], sizes[name]) if example else "" for name in names),
         ]
-        for offer in line
+        for offer, example in ((offer, offer.example) for offer in line)
     ]
     headers = ["Product", with_unit("Price", result.currency), "Units", "Share"]
     return Table("", [*headers, *(with_unit(name, result.units.get(name)) for name in names)], rows)
@@ -107,6 +105,8 @@ def is_spread(result: Result) -> bool:
 def purchase(result: Result) -> str:
     bought = [f"{machine.bought:,} x {name}" for name, machine in result.machines.items() if machine.bought]
     if not bought:
+        if result.faults:
+            return "No machine is bought."
         if any(machine.hours > 0 for machine in result.machines.values()):
             return "No machine is bought: those already owned are enough."
         return "No machine is needed."
@@ -132,8 +132,8 @@ def cost_lines(result: Result) -> list[tuple[str, float]]:
 def compromises(result: Result, most: int) -> list[str]:
     """The fits that gain the most, in words."""
     return [
-        f"Fitting {product_list(fit.products)} to {fit.machine} gains {sum_of_money(result, fit.gain)} "
-        "over a plan made without that fit."
+        f"Fitting {naming(result, fit.products)} to {fit.machine} gains "
+        f"{sum_of_money(result, fit.gain)} over a plan made without that fit."
         for fit in sorted(result.compromises, key=lambda fit: -fit.gain)[:most]
     ]
 

@@ -1,10 +1,10 @@
 """A line as a reader can take it in: product by product when it is short, in groups when it is long."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from lineplan.report.wording import amount, capital, counted, product_list
+from lineplan.report.wording import amount, capital, counted, listed, product_list
 from lineplan.result import ProductPlan, Result
 
 SHORT_LINE = 12
@@ -16,6 +16,12 @@ class Offer:
 
     label: str
     products: list[ProductPlan]
+    alike: bool = True
+
+    @property
+    def example(self) -> ProductPlan | None:
+        """The best seller, if it can stand for the rest. A mean of designs might break a rule."""
+        return max(self.products, key=lambda product: product.volume) if self.alike else None
 
     @property
     def volume(self) -> float:
@@ -31,23 +37,15 @@ class Offer:
         low, high = amount(min(prices)), amount(max(prices))
         return low if low == high else f"{low} to {high}"
 
-    def characteristic(self, name: str) -> float:
-        return self.mean(lambda product: product.characteristics[name])
-
-    def variable(self, name: str) -> float:
-        return self.mean(lambda product: product.design[name])
-
-    def mean(self, value: Callable[[ProductPlan], float]) -> float:
-        """Weighted by volume, if there is any."""
-        if len(self.products) == 1 or self.volume <= 0:
-            return sum(map(value, self.products)) / len(self.products)
-        return sum(value(product) * product.volume for product in self.products) / self.volume
-
 
 def group_names(result: Result) -> dict[int, str]:
     """The group of each product that is a near-copy. Groups get letters, since products have numbers."""
+
+    def volume(group: list[int]) -> float:
+        return sum(result.products[number - 1].volume for number in group)
+
     names = {}
-    for index, group in enumerate(result.near_copies):
+    for index, group in enumerate(sorted(result.near_copies, key=lambda group: -volume(group))):
         lap, letter = divmod(index, 26)
         names.update(dict.fromkeys(group, chr(ord("A") + letter) + (str(lap + 1) if lap else "")))
     return names
@@ -70,10 +68,28 @@ def offers(result: Result) -> list[Offer]:
     room = SHORT_LINE - bool(idle)
     if len(made) > room:
         rest = [product for offer in made[room - 1 :] for product in offer.products]
-        made[room - 1 :] = [Offer(f"{len(rest):,} other products", rest)]
+        made[room - 1 :] = [Offer(f"{len(rest):,} other products", rest, alike=False)]
     if idle:
-        made.append(Offer(capital(product_list(idle, 2)), [numbered[number] for number in idle]))
+        label = capital(product_list(idle, 2))
+        made.append(Offer(label, [numbered[number] for number in idle], alike=len(idle) == 1))
     return made
+
+
+def naming(result: Result, numbers: Iterable[int]) -> str:
+    """Some of the line's products in a few words: all of them, their numbers, or their groups."""
+    chosen = set(numbers)
+    if len(chosen) == len(result.products) > 2:
+        return "all products"
+    if len(chosen) <= 6:
+        return product_list(chosen)
+    names = group_names(result)
+    whole = [group for group in result.near_copies if chosen.issuperset(group)]
+    if not whole or len(whole) > 4:
+        return product_list(chosen)
+    parts, others = sorted(names[group[0]] for group in whole), len(chosen) - sum(map(len, whole))
+    if others:
+        parts.append(counted(others, "other product"))
+    return ("group " if len(whole) == 1 else "groups ") + listed(parts)
 
 
 def unmade(result: Result) -> list[int]:

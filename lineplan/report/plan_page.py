@@ -1,12 +1,13 @@
 """The page for one plan: the decision first, then the evidence for it."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from itertools import groupby
 
 from lineplan.report import findings
 from lineplan.report.blocks import Block, Notice, Page, Section, Table, Text
 from lineplan.report.charts import Bar, Bars, Tone, plot
-from lineplan.report.offers import SHORT_LINE, Offer, group_names, offers
+from lineplan.report.offers import SHORT_LINE, group_names, naming, offers
 from lineplan.report.sheets import PLAN_SHEETS
 from lineplan.report.wording import (
     MISSING,
@@ -16,10 +17,9 @@ from lineplan.report.wording import (
     listed,
     number,
     percent,
-    product_list,
     with_unit,
 )
-from lineplan.result import Result, Route
+from lineplan.result import ProductPlan, Result, Route
 
 _ROWS = 24  # of a table, before the rest is folded
 _RIVALS = 8
@@ -91,32 +91,28 @@ def _market(result: Result) -> list[Block]:
 
 
 def _designs(result: Result) -> list[Block]:
-    if not result.products:
+    shown = {offer.label: example for offer in offers(result) if (example := offer.example)}
+    if not shown:
         return []
-    line, first = offers(result), result.products[0]
+    products = list(shown.values())
 
-    def values(names: list[str], value: Callable[[Offer, str], float]) -> list[list[str]]:
+    def values(heading: str, of: Callable[[ProductPlan], Mapping[str, float]]) -> list[list[str]]:
         rows = []
-        for name in names:
-            row = [value(offer, name) for offer in line]
+        for name in of(products[0]):
+            row = [of(product)[name] for product in products]
             like = max(map(abs, row))
             rows.append([with_unit(name, result.units.get(name)), *(number(each, like) for each in row)])
-        return rows
+        return [[heading], *rows] if rows else []
 
     rows = [
-        [with_unit("Price", result.currency), *(offer.prices for offer in line)],
-        [
-            with_unit("Materials a unit", result.currency),
-            *(amount(offer.mean(lambda product: product.unit_cost)) for offer in line),
-        ],
-        ["Characteristics"],
-        *values(list(first.characteristics), Offer.characteristic),
-        ["Design variables"],
-        *values(list(first.design), Offer.variable),
+        [with_unit("Price", result.currency), *(amount(product.price) for product in products)],
+        [with_unit("Unit materials", result.currency), *(amount(product.unit_cost) for product in products)],
+        *values("Characteristics", lambda product: product.characteristics),
+        *values("Design variables", lambda product: product.design),
     ]
-    blocks: list[Block] = [*Table("Designs", ["", *(offer.label for offer in line)], rows).in_parts()]
+    blocks: list[Block] = [*Table("Designs", ["", *shown], rows).in_parts()]
     if len(result.products) > SHORT_LINE:
-        note = "Where several products are shown as one, a value is their mean, weighted by volume."
+        note = "These are the largest sellers. A group of near-copies is shown by its best-selling design."
         blocks += [Text(note, aside=True), _every_product(result)]
     return blocks
 
@@ -192,20 +188,17 @@ def _routing(result: Result) -> list[Block]:
             steps.setdefault((route.component, route.operation), {}).setdefault(route.machine, {})[index] = (
                 route
             )
-    flows = [
-        (f"{component}: {operation}", machine, routes)
-        for (component, operation), machines in steps.items()
-        for machine, routes in machines.items()
-    ]
-    if not flows:
+    if not steps:
         return []
-    units = [sum(route.units for route in routes.values()) for *_, routes in flows]
-    hours = [sum(route.hours for route in routes.values()) for *_, routes in flows]
-    rows = [
-        [step, machine, product_list(routes), number(parts, max(units), 3), number(time, max(hours))]
-        for (step, machine, routes), parts, time in zip(flows, units, hours, strict=True)
-    ]
-    return [Table("Routing", ["Operation", "Machine", "For", "Parts", "Hours"], rows, (0, 1, 2), _ROWS)]
+    most, rows = max(kind.hours for kind in result.machines.values()), []
+    volume = sum(product.volume for product in result.products)
+    for (component, operation), machines in steps.items():
+        rows.append([f"{component}: {operation}"])
+        for machine, routes in machines.items():
+            units = sum(route.units for route in routes.values())
+            hours = sum(route.hours for route in routes.values())
+            rows.append([machine, naming(result, routes), number(units, volume, 3), number(hours, most)])
+    return [Table("Routing", ["Operation and machine", "For", "Parts", "Hours"], rows, (0, 1), 2 * _ROWS)]
 
 
 def _fits(result: Result) -> list[Block]:
@@ -214,14 +207,14 @@ def _fits(result: Result) -> list[Block]:
     like, rows = findings.turnover(result), []
     priced = {(index, fit.machine) for fit in result.compromises for index in fit.products}
     for fit in sorted(result.compromises, key=lambda fit: -fit.gain):
-        rows.append([capital(product_list(fit.products)), fit.machine, amount(fit.gain, like)])
+        rows.append([capital(naming(result, fit.products)), fit.machine, amount(fit.gain, like)])
     unpriced: dict[str, list[int]] = {}
     for index, product in enumerate(result.products, 1):
         for machine in product.fitted_to:
             if (index, machine) not in priced and product.volume > 0:
                 unpriced.setdefault(machine, []).append(index)
     rows += [
-        [capital(product_list(indices)), machine, "not measured"] for machine, indices in unpriced.items()
+        [capital(naming(result, indices)), machine, "not measured"] for machine, indices in unpriced.items()
     ]
     if not rows:
         return [Text("No design is held at the limit of a machine.")]
@@ -243,7 +236,7 @@ def _limits(result: Result) -> list[Block]:
     blocks: list[Block] = []
     if held:
         ranked = sorted(held.items(), key=lambda rule: -len(rule[1]))
-        rows = [[name, text, product_list(indices)] for (name, text), indices in ranked]
+        rows = [[name, text, naming(result, indices)] for (name, text), indices in ranked]
         blocks.append(Table("Binding rules", ["Rule", "It says", "It binds"], rows, (0, 1, 2), _ROWS))
     elif result.method != "evaluate":
         blocks.append(Text("No rule binds a design."))
@@ -283,19 +276,21 @@ def _run(result: Result) -> list[Block]:
     if result.method != "evaluate":
         blocks.append(Text("This is the most profitable plan that the run found. A better one may exist."))
     if result.stage_profits:
-        blocks.append(findings.stage_table(result))
+        note = "A stage that relaxes a rule, such as whole machines, can show more than a real plan earns."
+        blocks += [findings.stage_table(result), Text(note, aside=True)]
     blocks += _convergence(result)
     return [*blocks, Text(f"{effort} (method {result.method}, seed {result.seed}).", aside=True)]
 
 
 def _convergence(result: Result) -> list[Block]:
-    path = list(enumerate(result.convergence.path, 1))
+    records = enumerate(result.convergence.path, 1)
+    path = [(index, record) for index, record in records if math.isfinite(record.gap + record.profit)]
     if not path:
         return []
-    stages = []
-    for stage, records in groupby(path, key=lambda numbered: numbered[1].stage):
-        rounds = [index for index, _ in records]
-        stages.append(f"{stage} from round {rounds[0]:,}")
+    stages = [
+        f"{stage} (from {next(rounds)[0]:,})"
+        for stage, rounds in groupby(path, key=lambda each: each[1].stage)
+    ]
     return [
         plot(
             "Disagreement between the departments",
@@ -311,8 +306,8 @@ def _convergence(result: Result) -> list[Block]:
             level=(result.profit, "this plan"),
         ),
         Text(
-            f"These are the rounds that led to this plan: {listed(stages)}. The disagreement jumps when a new "
-            "line or purchase is tried. Until it is small, the profit is only an estimate.",
+            f"These are the rounds that led to this plan. Their stages: {listed(stages)}. The disagreement "
+            "jumps when a new line or purchase is tried. Until it is small, the profit is only an estimate.",
             aside=True,
         ),
     ]

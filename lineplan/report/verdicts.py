@@ -98,7 +98,7 @@ def _edges(sweep: Sweep) -> list[Notice]:
     title, notices = "The recommendation is at the edge of the sweep.", []
     shortest, longest = min(sweep.results), max(sweep.results)
     if sweep.recommended == longest:
-        advice = f"No line of more than {longest:,} was planned, and one may earn more. Sweep further."
+        advice = f"A line of more than {longest:,} may earn more: sweep further."
         notices.append(Notice(title, advice))
     elif sweep.results[longest].profit > max(
         sweep.results[size].profit for size in sweep.results if size < longest
@@ -106,7 +106,7 @@ def _edges(sweep: Sweep) -> list[Notice]:
         advice = f"The line of {longest:,} earns the most, if barely, and a longer one may earn more."
         notices.append(Notice("The highest profit is at the edge of the sweep.", advice))
     if sweep.recommended == shortest and 1 < shortest < longest:
-        advice = f"No line of fewer than {shortest:,} was planned, and one may earn as much."
+        advice = f"A line of fewer than {shortest:,} may earn as much: start the sweep lower."
         notices.append(Notice(title, advice))
     return notices
 
