@@ -92,6 +92,17 @@ def test_choice_sets_may_differ_in_size(rows, run):
     assert run(kept).diagnostics.chance_log_likelihood == pytest.approx(-np.log(sizes).sum())
 
 
+def test_what_nobody_chose_is_named(rows, run):
+    def without_choices_of(brand):
+        tasks = {tuple(row[:2]) for row in rows if row[2:4] == ["1", brand]}
+        return [row for row in rows if tuple(row[:2]) not in tasks]
+
+    with pytest.raises(StudyError, match='separated by "brand:Acme":'):
+        run(without_choices_of("Acme"))
+    with pytest.raises(StudyError, match='"none" is chosen always or never'):
+        run(without_choices_of(""))
+
+
 def test_a_weight_of_two_counts_a_respondent_twice(rows, run):
     weighted = run(with_column(rows, "w", lambda index, row: 1 + (int(row[0]) < 9)), weight="w")
     doubled = run(rows + [[f"{row[0]}b", *row[1:]] for row in rows[1:] if int(row[0]) < 9])

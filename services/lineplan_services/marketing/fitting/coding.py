@@ -100,7 +100,24 @@ class Coding:
                 columns[f"{attribute.name}:{level}"] = worth
         return columns | {NONE: none}
 
-    def involved(self, directions: Array) -> list[int]:
-        """The coefficients that move along some columns of parameters."""
-        movement = np.linalg.norm(self.basis @ directions, axis=1) / np.linalg.norm(self.basis, axis=1)
-        return np.flatnonzero(movement > 1e-3 * movement.max()).tolist()
+    def involved(self, directions: Array) -> list[tuple[str, str]]:
+        """What moves along some columns of parameters: each as its attribute, and its own name."""
+        movements: dict[tuple[str, str], Array] = {}
+        coefficients = self.basis @ directions
+        for attribute in self.attributes:
+            worths = attribute.level_design() @ coefficients[np.array(self.owners) == attribute.name]
+            if attribute.kind == "linear":
+                movements[attribute.name, attribute.name] = worths[1] - worths[0]
+                continue
+            # From the middle level, so that an odd first level is named itself, and not all the others.
+            worths -= worths[0] if len(worths) == 2 else np.quantile(worths, 0.5, axis=0, method="lower")
+            for level, worth in zip(attribute.levels, worths, strict=True):
+                movements[attribute.name, f"{attribute.name}:{level}"] = worth
+        if self.none_constant:
+            # Only if it moves alone: otherwise it merely follows the first levels.
+            movements[NONE, NONE] = directions[-1] * (
+                np.abs(directions[:-1]).max() < 1e-3 * np.abs(directions).max()
+            )
+        sizes = {key: np.linalg.norm(movement) for key, movement in movements.items()}
+        largest = max(sizes.values())
+        return [key for key, size in sizes.items() if size > 1e-3 * largest]

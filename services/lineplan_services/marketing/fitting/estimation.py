@@ -9,6 +9,7 @@ import numpy as np
 
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
+from lineplan_services.marketing.fitting.coding import NONE
 from lineplan_services.marketing.fitting.diagnostics import diagnose
 from lineplan_services.marketing.fitting.hierarchical import MOST_DRAWS, sample_posterior
 from lineplan_services.marketing.fitting.holdout import Holdout, hide_tasks, score
@@ -118,7 +119,7 @@ def _identified_logit(survey: Survey) -> Logit:
     try:
         return fit_logit(survey.answers, survey.coding)
     except Collinear as error:
-        owners = list(dict.fromkeys(survey.coding.owners[index] for index in error.coefficients))
+        owners = error.attributes
         if len(owners) == 1:
             cause = (
                 "it varies too little within tasks for its worth to be estimated. Merge levels, or leave it"
@@ -129,7 +130,12 @@ def _identified_logit(survey: Survey) -> Logit:
             f"{survey.source}, column{'s' * (len(owners) > 1)} {listing(owners)}: {cause} out with --drop."
         ) from None
     except Separated as error:
-        names = listing(survey.coding.names[index] for index in error.coefficients)
+        if error.levels == [NONE]:
+            raise StudyError(
+                f'{survey.source}: "none" is chosen always or never, so no finite utility fits it. '
+                "Check --none, or delete the rows for it."
+            ) from None
+        names = listing(error.levels)
         raise StudyError(
             f"{survey.source}: the answers are perfectly separated by {names}: some alternatives are always "
             "or never chosen, so no finite part-worth fits. Merge a rare level with another, name the "

@@ -15,11 +15,12 @@ _MOST_STEPS = 200
 
 
 class NoEstimate(Exception):
-    """The answers do not determine the coefficients with these indices."""
+    """The answers do not determine some part-worths."""
 
-    def __init__(self, coefficients: list[int]) -> None:
-        super().__init__(coefficients)
-        self.coefficients = coefficients
+    def __init__(self, involved: list[tuple[str, str]]) -> None:
+        super().__init__(involved)
+        self.attributes = list(dict.fromkeys(attribute for attribute, _ in involved))
+        self.levels = [level for _, level in involved]
 
 
 class Collinear(NoEstimate):
