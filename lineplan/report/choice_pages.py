@@ -10,7 +10,7 @@ from lineplan.report.charts import Bar, Bars, plot
 from lineplan.report.offers import SHORT_LINE
 from lineplan.report.plan_page import key_figures, what_to_do
 from lineplan.report.side_by_side import Row
-from lineplan.report.wording import amount, counted, number, percent, signed, with_unit
+from lineplan.report.wording import amount, counted, listed, number, percent, signed, with_unit
 from lineplan.result import Result
 
 _FITTED = "†"
@@ -93,12 +93,15 @@ def _profits(results: Mapping[str, Result], best: str | None) -> Bars:
 
 
 def _cases(comparison: Comparison) -> list[Block]:
-    reasons = {name: result.stop_reason for name, result in comparison.results.items()} | comparison.failures
-    rows = [[name, comparison.descriptions.get(name, ""), reason] for name, reason in reasons.items()]
-    table = [["Case", "What it is", "Why its run stopped"], *rows]
-    if not any(description for _, description, _ in rows):
-        table = [row[::2] for row in table]
-    return [Table("", table[0], table[1:], words=range(len(table[0])))]
+    names, blocks = [*comparison.results, *comparison.failures], list[Block]()
+    if any(comparison.descriptions.get(name) for name in names):
+        rows = [[name, comparison.descriptions.get(name, "")] for name in names]
+        blocks.append(Table("", ["Case", "What it is"], rows, words=(0, 1)))
+    stopped: dict[str, list[str]] = {}
+    for name, result in comparison.results.items():
+        stopped.setdefault(result.stop_reason, []).append(name)
+    notes = [f"Why the run stopped for {listed(cases)}: {reason}" for reason, cases in stopped.items()]
+    return [*blocks, *(Text(note, aside=bool(blocks)) for note in notes)]
 
 
 def _change(label: str, change: float, like: float, *, total: bool = False) -> Bar:
@@ -118,7 +121,7 @@ def _trades(results: Mapping[str, Result]) -> list[Block]:
             _change(f"{name}: {'extra cost' if saved < 0 else 'cost saved'}", saved, like),
             _change(f"{name}: profit", result.profit - base.profit, like, total=True),
         ]
-    return [Bars(with_unit(f'Against case "{base_name}"', base.currency), bars)]
+    return [Bars(with_unit(f'Effect on profit, against case "{base_name}"', base.currency), bars)]
 
 
 def _steps(sweep: Sweep) -> list[Block]:

@@ -66,7 +66,7 @@ def _decision(result: Result) -> list[Block]:
     blocks: list[Block] = []
     if result.faults:
         blocks.append(Table("", ["Broken rules"], [[fault] for fault in result.faults], shown=_ROWS))
-        advice = "Every figure below rests on that, and cannot be reached as the line stands."
+        advice = "The figures below ignore them too: the line cannot be made and sold as it stands."
         blocks.append(Notice(findings.on_paper(result), advice, grave=True))
     blocks += what_to_do(result)
     if findings.stopped_early(result):
@@ -112,7 +112,7 @@ def _designs(result: Result) -> list[Block]:
     ]
     blocks: list[Block] = [*Table("Designs", ["", *shown], rows).in_parts()]
     if len(result.products) > SHORT_LINE:
-        note = "These are the largest sellers. A group of near-copies is shown by its best-selling design."
+        note = "Only the largest sellers are shown. Here and above, a group shows its best-selling design."
         blocks += [Text(note, aside=True), _every_product(result)]
     return blocks
 
