@@ -30,7 +30,11 @@ def alive(process):
 class LoopbackCluster:
     def __init__(self, folder):
         self.folder, self.workers = folder, []
-        self.scheduler = self._start("scheduler", "--port=0", f"--scheduler-file={folder / 'scheduler.json'}")
+        (folder / "bare").mkdir()
+        (folder / "bare/sitecustomize.py").write_text("import sys\nsys.modules['lineplan'] = None\n")
+        self.without_lineplan = {"PYTHONPATH": str(folder / "bare")}
+        options = ("--port=0", f"--scheduler-file={folder / 'scheduler.json'}")
+        self.scheduler = self._start("scheduler", *options, **self.without_lineplan)
 
     @property
     def address(self):

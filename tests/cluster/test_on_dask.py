@@ -75,6 +75,10 @@ def join(*arguments, **options):
     asyncio.run(joining())
 
 
+async def said(lines, words):
+    await asyncio.to_thread(until, lambda: any(words in line for line in lines))
+
+
 def plan(result):
     return json.loads(result.to_json()) | {"seconds": None}
 
@@ -108,17 +112,14 @@ def test_a_solve_loses_a_dask_worker_and_finds_the_local_plan(empty_dask, monkey
 def test_an_empty_cluster_is_waited_for_asked_to_grow_and_filled_up_to_the_limit(empty_dask):
     dask, lines = empty_dask, []
 
-    async def said(words):
-        await asyncio.to_thread(until, lambda: any(words in line for line in lines))
-
     async def run():
         async with engineering_on(dask.address, workers=2, log=lines.append):
-            await said("which has no workers")
+            await said(lines, "which has no workers")
             await asyncio.to_thread(
                 until, lambda: dask.on_scheduler(lambda dask_scheduler: dask_scheduler.adaptive_target())
             )
             dask.add_worker(threads=3)
-            await said("Engineering has 2 workers")
+            await said(lines, "Engineering has 2 workers")
             assert len(dask.copies()) == 2
             assert len(await asyncio.to_thread(dask.tasks)) == 2
 
@@ -130,13 +131,6 @@ def test_a_dask_worker_with_another_version_is_named(empty_dask, tmp_path):
     (tmp_path / "lineplan-0.0.1.dist-info/METADATA").write_text("Name: lineplan\nVersion: 0.0.1\n")
     empty_dask.add_worker(PYTHONPATH=str(tmp_path))
     with pytest.raises(RunError, match=r"Dask worker tcp://127.0.0.1:\d+: lineplan is version 0.0.1"):
-        join(empty_dask.address)
-
-
-def test_a_dask_worker_without_lineplan_is_named(empty_dask, tmp_path):
-    (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules['lineplan'] = None\n")
-    empty_dask.add_worker(PYTHONPATH=str(tmp_path))
-    with pytest.raises(RunError, match=r"Dask worker tcp://127.0.0.1:\d+: lineplan is missing"):
         join(empty_dask.address)
 
 
@@ -201,6 +195,23 @@ def test_workers_that_cannot_reach_the_run_say_so(dask, closed_port, monkeypatch
     monkeypatch.setattr(cluster, "pack_order", lambda *order: pack(*order[:-1], patience=0.3))
     with pytest.raises(RunError, match=f"cannot reach this run at {closed_port}.*--bind"):
         join(dask.address, told_address=closed_port)
+
+
+def test_a_dask_worker_without_lineplan_is_named_and_passed_over(dask):
+    lines = []
+
+    async def run():
+        async with engineering_on(dask.address, log=lines.append) as hub:
+            await hub.wait_for_roles()
+            dask.add_worker(**dask.without_lineplan)
+            await said(lines, "lineplan is missing")
+            await hub.wait_for_roles()  # raises if the run was aborted
+
+    try:
+        asyncio.run(run())
+    finally:
+        dask.remove_workers()
+    assert sum(line.startswith("Going on without a Dask worker") for line in lines) == 1
 
 
 def test_an_unreachable_scheduler_is_named(closed_port, monkeypatch):
