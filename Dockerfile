@@ -1,0 +1,15 @@
+# Any image with Python 3.11 or later and pip.
+ARG BASE_IMAGE=python:3.11-slim
+FROM ${BASE_IMAGE}
+
+# The dependencies come first, so that a change to lineplan does not fetch them again.
+COPY pyproject.toml /opt/lineplan/
+RUN cd /opt/lineplan \
+ && python3 -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" > requirements.txt \
+ && PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install --no-cache-dir -r requirements.txt
+
+COPY . /opt/lineplan/
+RUN PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install --no-cache-dir --no-deps /opt/lineplan
+
+USER 10001:10001
+ENTRYPOINT ["lineplan"]

@@ -1,0 +1,94 @@
+# docker compose up [--scale engineering=N]        docs/deployment.md has the details.
+#
+#   LINEPLAN_STUDY       a bundled example, or a folder that begins with ./ or /     scale
+#   LINEPLAN_PRODUCTS    the number of products                                      the study's
+#   LINEPLAN_OPTIONS     more options for `lineplan coordinator`                     none
+#   LINEPLAN_RESULTS     the host folder for the results                             ./results
+#   LINEPLAN_KEYS        the host folder for the keys                                ./keys
+#   LINEPLAN_PUBLISH     where workers outside Compose reach the coordinator         127.0.0.1:5555
+#   LINEPLAN_BASE_IMAGE  the image to build on                                       python:3.11-slim
+
+x-build: &build
+  context: .
+  args:
+    BASE_IMAGE: ${LINEPLAN_BASE_IMAGE:-python:3.11-slim}
+
+x-party: &party
+  build: *build
+  entrypoint: [python3, -u, /opt/lineplan/docker/party.py]
+  user: "10001:10001"
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  restart: "on-failure:3"
+  depends_on:
+    prepare:
+      condition: service_completed_successfully
+
+services:
+  # Ends before the others start. It is root because Docker makes volumes and missing host folders as root.
+  prepare:
+    build: *build
+    entrypoint: [python3, -u, /opt/lineplan/docker/prepare.py]
+    user: "0:0"
+    cap_drop: [ALL]
+    cap_add: [CHOWN, DAC_OVERRIDE, FOWNER]
+    security_opt: ["no-new-privileges:true"]
+    network_mode: none
+    environment:
+      LINEPLAN_STUDY: ${LINEPLAN_STUDY:-scale}
+      LINEPLAN_PRODUCTS: ${LINEPLAN_PRODUCTS:-}
+      LINEPLAN_OPTIONS: ${LINEPLAN_OPTIONS:-}
+    volumes:
+      - ${LINEPLAN_STUDY:-scale}:/study:ro
+      - ./lineplan/examples:/examples:ro
+      - ${LINEPLAN_RESULTS:-./results}:/results
+      - ${LINEPLAN_KEYS:-./keys}:/keys
+      - board:/board
+      - coordinator:/parties/coordinator
+      - marketing:/parties/marketing
+      - manufacturing:/parties/manufacturing
+      - engineering:/parties/engineering
+
+  coordinator:
+    <<: *party
+    command: [coordinator]
+    ports:
+      - "${LINEPLAN_PUBLISH:-127.0.0.1:5555}:5555"
+    volumes:
+      - coordinator:/party:ro
+      - board:/board
+      - ${LINEPLAN_RESULTS:-./results}:/results
+
+  marketing:
+    <<: *party
+    command: [marketing]
+    volumes:
+      - marketing:/party:ro
+      - board:/board
+
+  manufacturing:
+    <<: *party
+    command: [manufacturing]
+    volumes:
+      - manufacturing:/party:ro
+      - board:/board
+
+  engineering:
+    <<: *party
+    command: [engineering]
+    volumes:
+      - engineering:/party:ro
+      - board:/board
+
+volumes:
+  # Each party's own files and keys.
+  coordinator:
+  marketing:
+  manufacturing:
+  engineering:
+  # Whether a run is live, and how it ended.
+  board:
+  # Compose reads a LINEPLAN_STUDY that is not a path as a volume's name, so each example has an empty one.
+  scale:
+  kettle:
+  trailer:
