@@ -55,7 +55,7 @@ def fit(
         int, typer.Option(metavar="N", help="Tasks of each respondent to hide from a second, scored fit.")
     ] = 2,
     iterations: Annotated[int, _sampling("The chain's length. The first quarter is burn-in.")] = 10_000,
-    components: Annotated[int, _sampling("Normal distributions in the population's mixture.")] = 3,
+    components: Annotated[int, _sampling("Normal distributions in the population's mixture.")] = 2,
     draws: Annotated[int, _sampling("Posterior draws to write for each respondent; 0 writes the mean.")] = 0,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")] = False,

@@ -49,7 +49,7 @@ def fit(
     decreasing: Names = (),
     holdout: int = 2,
     iterations: int = 10_000,
-    components: int = 3,
+    components: int = 2,
     draws: int = 0,
     seed: int = 0,
     overwrite: bool = False,
