@@ -28,8 +28,13 @@ def _product(firm: Firm, plan: Plan, row: int) -> ProductPlan:
     binding: dict[str, str] = {}
     for name, text in (product["rules"][rule] for rule in np.flatnonzero(plan.binding[row])):
         binding[name] = f"{binding[name]}; {text}" if name in binding else text
+    price, low, high = float(plan.prices[row]), firm.market["low"][-1], firm.market["high"][-1]
+    if price >= high - 1e-7 * (high - low):
+        binding["highest surveyed price"] = f"price <= {high:g}"
+    elif price <= low + 1e-7 * (high - low):
+        binding["lowest surveyed price"] = f"price >= {low:g}"
     return ProductPlan(
-        price=float(plan.prices[row]),
+        price=price,
         volume=volume,
         share=volume / firm.market["market_size"],
         demand=float(plan.demand[row]),
@@ -53,7 +58,7 @@ def _product(firm: Firm, plan: Plan, row: int) -> ProductPlan:
 
 
 def _near_copies(firm: Firm, plan: Plan) -> list[list[int]]:
-    span = (firm.market["high"] - firm.market["low"])[:-1]
+    span = firm.spans
     places, free, groups = plan.outputs[:, : len(span)] / span, plan.volumes > 0, []
     within = min(NEAR_COPY, 0.99 * firm.market["min_distance"] or NEAR_COPY)
     while free.any():

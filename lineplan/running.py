@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Mapping
 from copy import copy
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -87,10 +87,7 @@ async def open_firm(departments: Departments, study: Study, products: int, case:
 
 def _snapshot(progress: Progress) -> Progress:
     """Steps replace what the lists hold and never change it, so copying the lists is enough."""
-    lists = {field.name: getattr(progress, field.name) for field in fields(progress)}
-    return replace(
-        progress, **{name: copy(value) for name, value in lists.items() if isinstance(value, list | dict)}
-    )
+    return Progress(**{name: copy(value) for name, value in vars(progress).items()})
 
 
 def _method(job: Job, firm: Firm, earlier: Checkpoint | None, watcher: Watcher) -> Method:
@@ -105,9 +102,9 @@ def _method(job: Job, firm: Firm, earlier: Checkpoint | None, watcher: Watcher) 
     def observe(entry: Entry) -> None:
         nonlocal rounds
         rounds += 1
-        watcher.round(entry, rounds, method.progress.plan and method.progress.plan.profit)
+        watcher.round(entry, rounds, method.progress.plan.profit if method.progress.plan else None)
 
-    method = _COORDINATED[job.method](firm, job.seed, earlier and earlier.progress, observe)
+    method = _COORDINATED[job.method](firm, job.seed, earlier.progress if earlier else None, observe)
     return method
 
 

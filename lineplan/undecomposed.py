@@ -1,6 +1,8 @@
 """What `--method all-in-one` needs: every department's model, in this one process."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import TypeVar
 
 from lineplan.jobs import Job
 from lineplan_coordinator.direct import DirectDepartments
@@ -11,6 +13,8 @@ from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.marketing.files import load_markets
 from lineplan_services.roles import open_department
 
+Model = TypeVar("Model")
+
 
 def departments_here(folder: Path) -> DirectDepartments:
     return DirectDepartments([open_department(role, folder) for role in CORE_ROLES])
@@ -19,8 +23,9 @@ def departments_here(folder: Path) -> DirectDepartments:
 def all_in_one(job: Job, firm: Firm) -> Method:
     from lineplan.all_in_one import AllInOne
 
-    markets, plants, products = (
-        load(job.study.folder) for load in (load_markets, load_plants, load_products)
-    )
-    models = (cases.get(job.case, cases[""]) for cases in (markets, plants, products))
+    def in_case(load: Callable[[Path], Mapping[str, Model]]) -> Model:
+        cases = load(job.study.folder)
+        return cases.get(job.case, cases[""])
+
+    models = in_case(load_markets), in_case(load_plants), in_case(load_products)
     return AllInOne(firm, job.seed, *models, deadline=job.time_limit and job.asked_at + job.time_limit)

@@ -45,8 +45,8 @@ async def wish(firm: Firm, count: int, seed: int) -> tuple[Array, Array]:
     wished = await firm.departments.call(
         MARKETING, "wish", {"count": count, "seed": seed}, having(characteristics=shape, importance=shape)
     )
-    price, span = float(np.abs(firm.market["high"][-1])), (firm.market["high"] - firm.market["low"])[:-1]
-    return wished["characteristics"], 0.25 * price * wished["importance"] / span**2
+    price = float(np.abs(firm.market["high"][-1]))
+    return wished["characteristics"], 0.25 * price * wished["importance"] / firm.spans**2
 
 
 async def design_for(

@@ -27,6 +27,7 @@ class Firm:
     plant: Payload
     product: Payload
     own_roles: Sequence[str]
+    unfitted: int | None = None  # a machine to which no design may be bent
 
     @property
     def products(self) -> int:
@@ -36,6 +37,12 @@ class Firm:
     def surveyed(self) -> list[str]:
         names: list[str] = self.market["characteristics"]
         return names
+
+    @property
+    def spans(self) -> Array:
+        """The surveyed range of each surveyed characteristic."""
+        spans: Array = (self.market["high"] - self.market["low"])[:-1]
+        return spans
 
     @property
     def machines(self) -> list[str]:
@@ -80,10 +87,10 @@ class Firm:
 
     def terms(self, fewest: Array, most: Array) -> dict[str, Payload]:
         """The terms of a coordination in which the purchase lies between two bounds."""
-        return {
-            MANUFACTURING: {"fewest": fewest, "most": most},
-            ENGINEERING: {"available": (self.plant["owned"] + most > 0).astype(float)},
-        }
+        engineering = {"available": (self.plant["owned"] + most > 0).astype(float)}
+        if self.unfitted is not None:
+            engineering["unfitted"] = np.eye(len(most))[self.unfitted]
+        return {MANUFACTURING: {"fewest": fewest, "most": most}, ENGINEERING: engineering}
 
     async def ask_engineering(
         self, operation: str, shared: Payload, rows: Mapping[str, Array], **shapes: tuple[int, ...]

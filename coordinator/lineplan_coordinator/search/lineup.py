@@ -39,6 +39,10 @@ class Designs:
             *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
         )
 
+    def made_with(self, terms: Mapping[str, Payload]) -> "Designs":
+        """Those that use only the machines that are available."""
+        return self.take(self.hours @ (1 - terms[ENGINEERING]["available"]) == 0)
+
     def unit_costs(self, hour_values: Array) -> Array:
         return self.outputs[:, -1] + self.hours @ hour_values
 

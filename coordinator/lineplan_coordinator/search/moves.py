@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -37,16 +38,15 @@ def engineering_rows(firm: Firm, state: State) -> dict[str, Array]:
 
 
 async def neighbours(
-    firm: Firm, state: State, catalogue: Designs, count: int, random: np.random.Generator
+    firm: Firm, state: State, catalogue: Designs, count: int, batch: int, random: np.random.Generator
 ) -> list[State]:
-    """About `count` promising lines near this one, ready to be coordinated."""
+    """Up to `count` promising lines near this one, ready to be coordinated. Later batches are less so."""
     line, hour_values = designs_of(firm, state), firm.hour_values(state)
     prices = firm.read(state, MARKETING, PRICE)
     sources = random.permutation(firm.products)[:_SOURCES]
     rows = {name: values[sources] for name, values in engineering_rows(firm, state).items()}
     refits, row = await propose(firm, {**state.terms[ENGINEERING], "afresh": False, "count": OPTIONS}, rows)
-    usable = catalogue.hours @ (1 - state.terms[ENGINEERING]["available"]) == 0
-    options = refits.plus(line.take(sources)).plus(catalogue.take(usable))
+    options = refits.plus(line.take(sources)).plus(catalogue.made_with(state.terms))
 
     async def exchange(asked: Array, in_turn: bool) -> tuple[Array, Array]:
         request = {
@@ -71,10 +71,10 @@ async def neighbours(
     def swap(at: int, design: int) -> Swap:
         return Swap(float(gains[at, design]), int(asked[at]), design, float(offered[at, design]))
 
-    span = (firm.market["high"] - firm.market["low"])[:-1]
+    span = firm.spans
     places = options.outputs[:, : len(span)] / span
     own_fits = [swap(at, design) for design, at in enumerate(row.tolist())]
-    jumps = _jumps(gains, places, line.outputs[sources, : len(span)] / span, count)
+    jumps = _jumps(gains, places, line.outputs[sources, : len(span)] / span, count * (batch + 1))
     shifts = np.array([options.hours[s.design] - line.hours[s.product] for s in own_fits])
     # When a machine is full, one product can only move onto it as another moves off.
     trades = [
@@ -87,7 +87,8 @@ async def neighbours(
     ranked = [
         sorted((m for m in family if np.isfinite(_gain(m))), key=_gain, reverse=True) for family in families
     ]
-    moves = [family[rank] for rank in range(count) for family in ranked if rank < len(family)]
+    moves = [move for rank in zip_longest(*ranked) for move in rank if move]
+    moves = moves[batch * (count - 4 * (firm.products > _SHORT)) :]
 
     if firm.products > _SHORT:
         # One at a time would take a step for each product. Try the best of a whole pass together instead,

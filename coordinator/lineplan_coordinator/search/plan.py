@@ -1,6 +1,7 @@
 """From a coordination, which ends with small gaps, to an exact plan that every department has checked."""
 
 import asyncio
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -123,11 +124,19 @@ async def settle(firm: Firm, state: State, fewest: Array, most: Array) -> Plan |
     worth = np.maximum(margins - own_volume_costs(firm, state), 1.01 * firm.volume_costs(state, ENGINEERING))
     worth = np.minimum(worth, margins) if firm.own_roles else margins
     found = await purchase(firm, sheet, most_sold[:, None], worth[:, None], fewest, most)
-    return found and await checked(firm, sheet, prices, found["volumes"], found["shares"], found["bought"])
+    return found and await checked(
+        firm, sheet, prices, found["volumes"], found["shares"], found["bought"], state.memory
+    )
 
 
 async def checked(
-    firm: Firm, sheet: dict[str, Array], prices: Array, volumes: Array, shares: Array, bought: Array
+    firm: Firm,
+    sheet: dict[str, Array],
+    prices: Array,
+    volumes: Array,
+    shares: Array,
+    bought: Array,
+    memory: Mapping[str, Array] | None = None,
 ) -> Plan:
     """Have each department recompute its own part from the decisions alone."""
     product, ask = firm.product, firm.departments.call
@@ -164,7 +173,8 @@ async def checked(
     costs = having(outlay=machines, investment=machines, operating=machines, faults=str)
 
     def own_request(role: str) -> dict[str, Any]:
-        return {"values": np.concatenate([agreed[link.name] for link in firm.network.parties[role].links])}
+        values = np.concatenate([agreed[link.name] for link in firm.network.parties[role].links])
+        return {"values": values, "memory": (memory or {}).get(role)}
 
     sold, plant, *own = await asyncio.gather(
         ask(MARKETING, "check", offers, shelf),

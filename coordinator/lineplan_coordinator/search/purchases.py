@@ -50,34 +50,12 @@ def around(bought: Array, fractional: Array) -> list[Array]:
     fewer = [bought - each[machine] for machine in np.flatnonzero(bought)]
     wanted = each[fractional > bought + 1e-3]
     swaps = [less + one for less in fewer for one in (*wanted, *each)]
-    return _distinct(
-        [*fewer, *(bought + one for one in wanted), np.floor(fractional + 1e-3), *swaps], [tuple(bought)]
-    )[:16]
+    nearby = [*fewer, *(bought + one for one in wanted), np.floor(fractional + 1e-3), *swaps]
+    return _distinct(nearby, [tuple(bought)])
 
 
 def _distinct(purchases: list[Array], known: Collection[tuple[float, ...]]) -> list[Array]:
     return [np.array(key) for key in dict.fromkeys(tuple(p.tolist()) for p in purchases) if key not in known]
-
-
-async def refitted(
-    firm: Firm, state: State, terms: dict[str, dict[str, Array]], released: Array
-) -> Designs | None:
-    """The line, off the machines that `terms` rule out, and free of the limits of those `released`."""
-    rows = {**engineering_rows(firm, state), "released": released}
-    reply = await firm.ask_engineering(
-        "refit",
-        terms[ENGINEERING],
-        rows,
-        found=(),
-        memory=rows["memory"].shape[1:],
-        outputs=(firm.outputs,),
-        hours=(len(firm.machines),),
-    )
-    return (
-        Designs(reply["memory"], reply["outputs"], reply["hours"], firm.kinds)
-        if reply["found"].all()
-        else None
-    )
 
 
 async def under_purchase(firm: Firm, state: State, bought: Array) -> State | None:
@@ -85,6 +63,17 @@ async def under_purchase(firm: Firm, state: State, bought: Array) -> State | Non
     terms = firm.terms(bought, bought)
     hours = firm.responses(state)[:, firm.outputs + 1 :]
     if not hours[:, terms[ENGINEERING]["available"] == 0].any() and (hours.sum(axis=1) > 0).all():
-        return replace(state, terms=terms, rounds=0)
-    line = await refitted(firm, state, terms, np.zeros_like(hours))
-    return line and await seat(firm, line, firm.read(state, MARKETING, PRICE), firm.hour_values(state), terms)
+        return replace(state, terms=terms)
+    reply = await firm.ask_engineering(
+        "refit",
+        terms[ENGINEERING],
+        engineering_rows(firm, state),
+        found=(),
+        memory=state.memory[ENGINEERING].shape[1:],
+        outputs=(firm.outputs,),
+        hours=(len(firm.machines),),
+    )
+    if not reply["found"].all():
+        return None
+    line = Designs(reply["memory"], reply["outputs"], reply["hours"], firm.kinds)
+    return await seat(firm, line, firm.read(state, MARKETING, PRICE), firm.hour_values(state), terms)

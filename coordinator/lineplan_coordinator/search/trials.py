@@ -30,7 +30,7 @@ class Trial:
     state: State
     number: int
     parent: int = 0
-    explored: bool = False  # no move from it gains
+    explored: int = 0  # how many batches of moves have been tried from it
     equipped: bool = False  # purchases have been tried for it
 
     @property

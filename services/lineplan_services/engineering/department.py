@@ -83,9 +83,12 @@ class Engineering(Answering[Product]):
     def _problems(self, arguments: Payload) -> Iterator[tuple[Subproblem, Response]]:
         model, penalty = self._model, Penalty.of(arguments)
         available = arguments["available"][model.route_machine] > 0
+        unfitted = arguments["unfitted"][model.route_machine] > 0 if "unfitted" in arguments else None
         for row, product in enumerate(arguments["product"]):
             kind = self._kind(product)
-            problem = Subproblem(model, kind, penalty.part(row), self._scales, kind.routes & available)
+            problem = Subproblem(
+                model, kind, penalty.part(row), self._scales, kind.routes & available, unfitted
+            )
             yield problem, Response.recall(model, arguments["memory"][row])
 
     def respond(self, arguments: Payload) -> Payload:
@@ -128,15 +131,12 @@ class Engineering(Answering[Product]):
     def refit(self, arguments: Payload) -> Payload:
         """Move each product off the machines that are not available, redesigning it if it must be."""
 
-        def moved(problem: Subproblem, last: Response, released: Array) -> Response | None:
-            kept = (last.shares > 0) & problem.allowed & (released[self._model.route_machine] == 0)
+        def moved(problem: Subproblem, last: Response) -> Response | None:
+            kept = (last.shares > 0) & problem.allowed
             return problem.refit(last, kept) or problem.refit(last, np.zeros_like(kept))
 
         return _stacked(
-            self._offer(moved(problem, last, released), last)
-            for (problem, last), released in zip(
-                self._problems(arguments), arguments["released"], strict=True
-            )
+            self._offer(moved(problem, last), last) for problem, last in self._problems(arguments)
         )
 
     def _by_machine(self, by_route: Array) -> Array:

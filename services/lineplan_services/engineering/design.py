@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import daqp
 import numpy as np
+from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
 from lineplan_protocol.links import Penalty
@@ -50,96 +51,112 @@ def evaluate(model: DesignModel, variables: Array) -> Array:
     return outputs
 
 
-def improve(
-    model: DesignModel, kind: Kind, aim: Aim, start: Design, enforced: Mask, tolerance: float, most: int = 40
-) -> Design:
-    """Descend from `start` until the next step's error, and the breach of any rule, are near `tolerance`."""
-    count, head = len(kind.low), model.first_rule
-    rules = head + np.flatnonzero(enforced)
-    kept = np.concatenate([np.arange(count), rules - head + count])
-    variables, outputs, duals = start.variables, start.outputs, start.multipliers[kept]
-    span, diagonal = np.maximum(model.high - model.low, 1e-12), np.diag_indices(count)
-    lower = np.full(len(kept), -1e30)
-    violation, fine = np.inf, 0.0
+class _Quadratic:
+    """The problem near one design, in units in which every variable and every rule's gradient is about one."""
 
-    for _ in range(most if np.isfinite(outputs[:head].sum() + outputs[rules].sum()) else 0):
-        unit = np.minimum(span, np.abs(variables) + 0.05 * span)
-        factors = np.zeros(len(outputs))
-        factors[:head] = aim.penalty.slope(aim.combine @ outputs[:head]) @ aim.combine
+    def __init__(
+        self, model: DesignModel, kind: Kind, aim: Aim, rows: NDArray[np.intp], design: Design, duals: Array
+    ) -> None:
+        variables, outputs, count, head = design.variables, design.outputs, len(kind.low), model.first_rule
+        self.unit = unit = np.minimum(model.span, np.abs(variables) + 0.05 * model.span)
+        slopes = np.zeros(len(outputs))
+        slopes[:head] = aim.penalty.slope(aim.combine @ outputs[:head]) @ aim.combine
         if aim.soft is not None:
-            factors[head:] = aim.soft * np.fmax(outputs[head:], 0)
-        own_factors = factors.copy()
-        factors[rules] += duals[count:]
+            slopes[head:] = aim.soft * np.fmax(outputs[head:], 0)
+        factors = slopes.copy()
+        factors[rows] += duals[count:]
         jacobian, hessian = model.derivatives(variables, factors)
         jacobian *= unit
-        gradient = own_factors @ jacobian
+        self.gradient = slopes @ jacobian
         combined = aim.combine @ jacobian[:head]
         hessian = hessian * unit * unit[:, None] + (combined.T * aim.penalty.weight) @ combined
         if aim.soft is not None:
             hessian += (jacobian[head:].T * (aim.soft * (outputs[head:] > 0))) @ jacobian[head:]
 
-        normals = jacobian[rules]
-        lengths = np.sqrt((normals * normals).sum(axis=1)) + 1e-12
-        normals /= lengths[:, None]
-        breach = outputs[rules] / lengths
+        self.normals = normals = jacobian[rows]
+        self.lengths = np.sqrt((normals * normals).sum(axis=1)) + 1e-12
+        normals /= self.lengths[:, None]
+        self.breach = outputs[rows] / self.lengths
         floor, ceiling = (kind.low - variables) / unit, (kind.high - variables) / unit
-        rigid = _RIGID * ((duals[count:] > 0) & (breach > -1e-3))
-        pinned = _RIGID * np.where(duals[:count] > 0, ceiling < 1e-9, (duals[:count] < 0) & (floor > -1e-9))
-        hessian += (normals.T * rigid) @ normals
-        hessian[diagonal] += pinned
+        self._lower, self._upper = np.full((2, len(duals)), -1e30)
+        self._lower[:count], self._upper[:count] = np.maximum(floor, -_REACH), np.minimum(ceiling, _REACH)
+
+        self._rigid = _RIGID * ((duals[count:] > 0) & (self.breach > -1e-3))
+        self._pinned = _RIGID * np.where(
+            duals[:count] > 0, ceiling < 1e-9, (duals[:count] < 0) & (floor > -1e-9)
+        )
+        hessian += (normals.T * self._rigid) @ normals
+        hessian.flat[:: count + 1] += self._pinned
         bends, directions = np.linalg.eigh(hessian)
-        hessian = (directions * np.maximum(np.abs(bends), _FLATTEST)) @ directions.T
-        lower[:count] = np.maximum(floor, -_REACH)
+        self._hessian = (directions * np.maximum(np.abs(bends), _FLATTEST)) @ directions.T
 
-        def step_for(breach: Array) -> tuple[Array, Array] | None:
-            # Where one step cannot mend every rule, mend a part of each.
-            for part in (1.0, 0.3, 0.05, 0.0):
-                asked = np.where(breach > 0, part * breach, breach)
-                upper = np.concatenate([np.minimum(ceiling, _REACH), -asked])  # noqa: B023
-                linear = gradient + (rigid * asked) @ normals  # noqa: B023
-                step, _, status, details = daqp.solve(
-                    hessian, linear, normals, upper, lower, primal_tol=1e-11
-                )
-                if status > 0:
-                    return step, details["lam"]
-            return None
+    def solve(self, breach: Array) -> tuple[Array, Array] | None:
+        """A step and its multipliers. Where one step cannot mend every rule, it mends a part of each."""
+        count = len(self.unit)
+        for part in (1.0, 0.3, 0.05, 0.0):
+            asked = np.minimum(breach, part * np.maximum(breach, 0))
+            self._upper[count:] = -asked
+            linear = self.gradient + (self._rigid * asked) @ self.normals
+            step, _, status, details = daqp.solve(
+                self._hessian, linear, self.normals, self._upper, self._lower, primal_tol=1e-11
+            )
+            if status > 0:
+                duals = details["lam"]
+                duals[:count] += self._pinned * step
+                slack = np.minimum(breach + self.normals @ step, 0)
+                duals[count:] = np.maximum(duals[count:] + self._rigid * slack, 0)
+                return step, duals
+        return None
 
-        if (solved := step_for(breach)) is None:
+
+def improve(
+    model: DesignModel, kind: Kind, aim: Aim, start: Design, enforced: Mask, tolerance: float, most: int = 40
+) -> Design:
+    """Descend from `start` until the next step's error, and the breach of any rule, are near `tolerance`."""
+    count, head = len(kind.low), model.first_rule
+    rules = np.flatnonzero(enforced)
+    rows, kept = head + rules, np.concatenate([np.arange(count), count + rules])
+    design, duals, fine = start._replace(violation=np.inf), start.multipliers[kept], 0.0
+    if not np.isfinite(design.outputs[:head].sum() + design.outputs[rows].sum()):
+        return design
+
+    for _ in range(most):
+        local = _Quadratic(model, kind, aim, rows, design, duals)
+        if (solved := local.solve(local.breach)) is None:
             break
         step, found = solved
-        found[:count] += pinned * step
-        found[count:] = np.maximum(found[count:] + rigid * np.minimum(breach + normals @ step, 0), 0)
+        # A step must lower the aim plus a fine on broken rules.
         fine = max(0.5 * fine, 1.5 * float(found[count:].max(initial=0)) + 1e-3)
-        before = float(np.maximum(breach, 0).sum())
-        merit = aim.value(outputs) + fine * before
-        mended = before - float(np.maximum(breach + normals @ step, 0).sum())
-        promise = max(fine * mended - float(gradient @ step), 0.0)
+        after, before = local.breach + local.normals @ step, float(np.maximum(local.breach, 0).sum())
+        mended = before - float(np.maximum(after, 0).sum())
+        merit = aim.value(design.outputs) + fine * before + 1e-13
+        promise = max(fine * mended - float(local.gradient @ step), 0.0)
 
         for attempt, length in enumerate((1.0, 1.0, 0.4, 0.15, 0.05, 0.01, 0.001)):
             taken = length * step
             if attempt == 1:  # curved rules can spoil a good step; allow for their curvature and try again
-                if not np.isfinite(after).all() or (solved := step_for(after - normals @ step)) is None:  # noqa: F821
+                if not np.isfinite(after).all() or not (solved := local.solve(after - local.normals @ step)):
                     continue
                 taken = solved[0]
-            moved = np.minimum(np.maximum(variables + taken * unit, kind.low), kind.high)
+            moved = np.minimum(np.maximum(design.variables + taken * local.unit, kind.low), kind.high)
             reached = evaluate(model, moved)
-            after = reached[rules] / lengths
+            after = reached[rows] / local.lengths
             if (
                 aim.value(reached) + fine * float(np.maximum(after, 0).sum())
-                <= merit - 1e-4 * length * promise + 1e-13
+                <= merit - 1e-4 * length * promise
             ):
                 break
         else:
-            violation = float(breach.max(initial=0))
+            design = design._replace(violation=float(local.breach.max(initial=0)))
             break
-        variables, outputs, violation = moved, reached, float(after.max(initial=0))
-        found[count:] /= lengths
+        design = Design(moved, start.multipliers, reached, float(after.max(initial=0)))
+        found[count:] /= local.lengths
         duals = found if length == 1 else duals + length * (found - duals)
-        if promise <= tolerance and violation <= tolerance:
+        if promise <= tolerance and design.violation <= tolerance:
             break
         if promise <= 1e-3 * tolerance and mended <= 1e-6 * before:
             break  # the rules conflict here
 
     multipliers = np.zeros_like(start.multipliers)
     multipliers[kept] = duals
-    return Design(variables, multipliers, outputs, violation)
+    return design._replace(multipliers=multipliers)

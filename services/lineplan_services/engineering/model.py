@@ -76,6 +76,7 @@ class DesignModel:
         self.simulator = product.simulation and Simulator(product, product.simulation)
         self.low = np.array([variable.low for variable in product.variables])
         self.high = np.array([variable.high for variable in product.variables])
+        self.span = np.maximum(self.high - self.low, 1e-12)
         self.start = np.array([variable.start for variable in product.variables])
         self.rule_names: list[str] = []
         self.rule_texts: list[str] = []

@@ -47,6 +47,9 @@ class Subproblem:
     penalty: Penalty
     scales: Array  # of the characteristics
     allowed: Mask  # the routes that are neither barred nor on a machine that the plant will not have
+    unfitted: Mask | None = (
+        None  # routes that may be used while the design happens to fit, but never shape it
+    )
 
     def __post_init__(self) -> None:
         cost = self.model.cost_index
@@ -80,11 +83,25 @@ class Subproblem:
         costs: Array = self.hour_prices[self.model.route_machine] * design.outputs[self.model.hours_slice]
         return costs
 
+    def _shaping(self, design: Design, shares: Array) -> Array:
+        """The routes whose limits the design must keep: those in use, with stand-ins for any unfitted."""
+        if self.unfitted is None:
+            return shares
+        model, operation = self.model, self.model.route_operation
+        others = np.flatnonzero(self.eligible(design, self.limits(shares)) & ~self.unfitted)
+        kept = np.where(self.unfitted & np.isin(operation, operation[others]), 0.0, shares)
+        bare = np.isin(operation, operation[kept > 0], invert=True)
+        breach = np.where(model.route_limits, design.outputs[model.first_rule :], -np.inf)
+        roomiest = cheapest(
+            model, breach.max(axis=1, initial=-np.inf), bare & np.isin(np.arange(len(kept)), others)
+        )
+        return kept + roomiest
+
     def respond(self, last: Response) -> Response:
         model, (design, shares, volume) = self.model, last
         on_routing = self.penalty.part(slice(model.cost_index + 1, None))
         for _ in range(2 if model.hours_vary else 1):
-            enforced = self.limits(shares)
+            enforced = self.limits(self._shaping(design, shares))
             design = improve(model, self.kind, self.aim(shares, volume), design, enforced, ROUGH, most=12)
             eligible = self.eligible(design, enforced)
             before = shares * volume
@@ -108,7 +125,13 @@ class Subproblem:
         surcharge = 0.5 * self.money * (model.route_limits @ (per_breach * breach**2)) / max(volume, 1e-9)
         on_routing = self.penalty.part(slice(model.cost_index + 1, None))
         hours = design.outputs[model.hours_slice]
-        return Response(design, *route(model, hours, self.allowed, on_routing, shares, volume, surcharge))
+        # A surcharge far beyond any saving would only leave rounding errors on its route.
+        least = np.full(len(model.operations), np.inf)
+        np.minimum.at(least, model.route_operation[self.allowed], surcharge[self.allowed])
+        hopeful = surcharge <= least[model.route_operation] + 10 * self.route_costs(design).max(initial=0)
+        return Response(
+            design, *route(model, hours, self.allowed & hopeful, on_routing, shares, volume, surcharge)
+        )
 
     def refit(self, last: Response, held: Mask) -> Response | None:
         """Redesign to meet the limits of the `held` routes and no others, unless an operation needs them."""
@@ -154,6 +177,8 @@ class Subproblem:
         paid = np.bincount(model.route_operation, base.shares * costs, len(model.operations))
         # A machine that is full costs about as much as the next one, and may still be worth a change of places.
         tempting = self.allowed & ~eligible & (costs < 1.02 * paid[model.route_operation])
+        if self.unfitted is not None:
+            tempting &= ~self.unfitted
         fits = [
             tempting & (model.route_machine == machine)
             for machine in np.unique(model.route_machine[tempting])

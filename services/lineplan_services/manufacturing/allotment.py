@@ -36,10 +36,9 @@ def allot(plant: Plant, penalty: Penalty, fewest: Array, most: Array, wholeness:
     bought = np.clip(bought, fewest, most)
     supplied = np.minimum(at_running_cost, (plant.owned + bought) * capacity)
     hour_values = (wanted - supplied) / total_give
-    # With nothing to spare, an hour of a machine is never to be had for less than its share of a new one.
-    absent = plant.owned + fewest == 0
-    hour_values = np.where(absent & (bought == 0), plant.hourly_cost + charge / capacity, hour_values)
+    # A machine that the plant lacks is priced as a new one, even while nobody asks for it.
+    absent = plant.owned + bought == 0
+    hour_values = np.where(absent, plant.hourly_cost + charge / capacity, hour_values)
     hours = penalty.goal - (penalty.multiplier + hour_values[:, None]) * give
-    shortfall = np.where(absent & (bought == 0), hours.sum(axis=1) * charge / capacity, 0.0)
-    cost = float(charge @ bought + plant.hourly_cost @ hours.sum(axis=1) + shortfall.sum())
-    return Allotment(hours, bought, hour_values, cost)
+    cost = charge @ bought + np.where(absent, hour_values, plant.hourly_cost) @ hours.sum(axis=1)
+    return Allotment(hours, bought, hour_values, float(cost))

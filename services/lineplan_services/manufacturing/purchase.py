@@ -1,9 +1,10 @@
 """Whole machines (the paper's Eq. 4): purchase, routing and volumes as one small integer program."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -82,13 +83,11 @@ def _solve(plant: Plant, orders: Orders, hours: Array, fewest: Array, most: Arra
     # No plan needs more hours than all the work that a machine could take.
     work = np.einsum("j,jom->m", orders.lots.sum(axis=1), np.where(eligible, hours, 0.0))
     most = np.maximum(fewest, np.minimum(most, np.ceil(work / plant.hours_per_machine)))
-    matrix = sparse.block_array(
-        [
-            [-needs @ by_product, routed, None, None],
-            [None, loads, -sparse.diags(np.minimum(work, plant.hours_per_machine) / load), None],
-            [by_product, None, None, -sparse.diags(orders.lots.sum(axis=1) / unit)],
-        ]
-    )
+    blocks: list[list[Any]] = [
+        [-needs @ by_product, routed, None, None],
+        [None, loads, -sparse.diags(np.minimum(work, plant.hours_per_machine) / load), None],
+        [by_product, None, None, -sparse.diags(orders.lots.sum(axis=1) / unit)],
+    ]
     upper = np.concatenate(
         [np.zeros(len(jobs)), plant.owned * plant.hours_per_machine / load, np.zeros(products)]
     )
@@ -104,7 +103,7 @@ def _solve(plant: Plant, orders: Orders, hours: Array, fewest: Array, most: Arra
             ]
         )
         / money,
-        constraints=LinearConstraint(matrix, lower, upper),
+        constraints=LinearConstraint(sparse.block_array(blocks), lower, upper),
         bounds=Bounds(
             np.concatenate(
                 [
@@ -141,7 +140,7 @@ def _solve(plant: Plant, orders: Orders, hours: Array, fewest: Array, most: Arra
     return Schedule(bought, volumes, shares, -float(solution.fun) * money)
 
 
-def _unmixed(job_shares: Array, job_of: Array, volumes: Array) -> Array:
+def _unmixed(job_shares: Array, job_of: NDArray[np.intp], volumes: Array) -> Array:
     """Fill a job's machines one after another, so that few operations are split between machines."""
     shares = job_shares[job_of]
     for job in np.flatnonzero((job_shares > 0).sum(axis=1) > 1):

@@ -1,5 +1,7 @@
 """Marketing's answers to the coordinator. `protocol/OPERATIONS.md` describes each."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lineplan_protocol.department import Array, Payload
@@ -90,6 +92,9 @@ class Marketing(Answering[Market]):
             high,
         )
         curvature = self._curvature(problem.evaluate(offers))
+        if arguments.get("free"):
+            stiffness = _STIFFNESS * float(curvature.mean())
+            problem = replace(problem, min_distance=self._market.min_distance, stiffness=stiffness)
         outcome = problem.solve(offers, curvature, reduction=arguments["reduction"])
         reply = self._reply(outcome, unit_costs, 0.0, self._curvature(outcome))
         # At the edge of the surveyed range the slope beyond it is worth nothing.
@@ -140,7 +145,6 @@ class Marketing(Answering[Market]):
         return {
             "designs": np.array(designs, dtype=float),
             "prices": self._demand.unscaled(shelf.offers)[:, -1],
-            "profit": shelf.profit,
         }
 
     def exchange(self, arguments: Payload) -> Payload:

@@ -62,7 +62,7 @@ class Subproblem:
         metric = curvature + self.on_offers.weight
         pressed = np.clip(start - latest.gradient / metric, self.low, self.high) - start
         gain = float(np.vdot(metric * pressed, pressed))
-        if gain <= 1e-15 * float(metric.sum()) * 1e-2:
+        if gain <= 1e-17 * float(metric.sum()):
             return latest
         # L-BFGS-B begins with a step of length one. In these units, that is about the Newton step.
         unit, base = np.sqrt(gain / metric).ravel(), latest.penalized
@@ -76,7 +76,7 @@ class Subproblem:
         step, _, _ = fmin_l_bfgs_b(
             objective,
             np.zeros(start.size),
-            bounds=np.stack([(self.low - start).ravel() / unit, (self.high - start).ravel() / unit], axis=1),
+            bounds=(np.stack([self.low - start, self.high - start]).reshape(2, -1) / unit).T.tolist(),
             pgtol=reduction * float(np.abs(pressed.ravel() / unit).max()),
             factr=1e3,
             maxiter=int(6 / reduction**0.4),

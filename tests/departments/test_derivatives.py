@@ -1,0 +1,119 @@
+"""Exact derivatives against finite differences, and each solver against an independent one."""
+
+import numpy as np
+import pytest
+from scipy.interpolate import CubicSpline
+from scipy.optimize import minimize
+
+from lineplan.study import EXAMPLES
+from lineplan_protocol.links import Penalty
+from lineplan_services.engineering.design import Aim, improve
+from lineplan_services.engineering.feasibility import design_at
+from lineplan_services.engineering.files import load_products
+from lineplan_services.engineering.model import DesignModel, Setting
+from lineplan_services.manufacturing.allotment import allot
+from lineplan_services.manufacturing.files import load_plants
+from lineplan_services.marketing.demand import Demand
+from lineplan_services.marketing.files import load_markets
+from lineplan_services.marketing.subproblem import Subproblem
+
+examples = pytest.mark.parametrize("example", ["scale", "kettle"])
+
+
+def differences(function, point, step=1e-6):
+    steps = np.eye(point.size).reshape(point.size, *point.shape) * step * np.maximum(np.abs(point), 1)
+    return np.array([(function(point + s) - function(point - s)) / (2 * s.sum()) for s in steps])
+
+
+def model_of(example):
+    market, plant = load_markets(EXAMPLES / example)[""], load_plants(EXAMPLES / example)[""]
+    ranges = {a.name: (a.levels[0], a.levels[-1]) for a in market.characteristics}
+    return DesignModel(
+        load_products(EXAMPLES / example)[""], Setting(plant.names, plant.specifications, ranges)
+    )
+
+
+@examples
+def test_demand_is_the_weighted_logit_of_natural_splines(example):
+    market = load_markets(EXAMPLES / example)[""]
+    demand, attributes = Demand(market), (*market.characteristics, market.price)
+    scaled = np.random.default_rng(0).random((3, len(attributes)))
+    rivals = [[rival.values[a.name] for a in attributes] for rival in market.competitors]
+    shelf = np.array([*demand.unscaled(scaled), *rivals])
+    utility = sum(
+        CubicSpline(a.levels, a.partworths, bc_type="natural")(shelf[:, i]) for i, a in enumerate(attributes)
+    )
+    shares = np.exp(utility) / (np.exp(utility).sum(axis=0) + np.exp(market.none_utility)) @ market.weights
+    choices = demand.choices(scaled)
+    assert choices.quantities == pytest.approx(market.market_size * shares[:3], rel=1e-10)
+    assert choices.quantities.sum() + choices.others().sum() == pytest.approx(market.market_size)
+
+
+@examples
+@pytest.mark.parametrize("min_distance", [0.0, 0.9])
+def test_marketings_gradient(example, min_distance):
+    demand, random = Demand(load_markets(EXAMPLES / example)[""]), np.random.default_rng(1)
+    offers = random.uniform(0.1, 0.9, (4, len(demand.low)))
+    on_offers = Penalty(random.random(offers.shape), random.normal(0, 1e6, offers.shape), 1e7 + 0 * offers)
+    # The last product's units cost so much that it sells less than its demand.
+    on_volumes = Penalty(demand.choices(offers).quantities / 2, np.array([1, 2, 3, 99.0]), np.full(4, 1e-5))
+    problem = Subproblem(
+        demand, np.full(4, 5.0), on_offers, on_volumes, 0 * offers, 1 + 0 * offers, min_distance, 1e7
+    )
+    outcome = problem.evaluate(offers)
+    assert outcome.volumes[3] < outcome.choices.quantities[3]
+    numeric = differences(lambda point: problem.evaluate(point).penalized, offers)
+    assert outcome.gradient.ravel() == pytest.approx(numeric, rel=1e-5, abs=1)
+
+
+@examples
+def test_engineerings_first_and_second_derivatives(example):
+    model = model_of(example)
+    factors = np.random.default_rng(2).normal(size=len(model.values(model.start)))
+    jacobian, hessian = model.derivatives(model.start, factors)
+    assert jacobian == pytest.approx(differences(model.values, model.start).T, rel=1e-5, abs=1e-6)
+    numeric = differences(lambda point: factors @ model.derivatives(point, factors)[0], model.start)
+    assert hessian == pytest.approx(numeric, rel=1e-4, abs=1e-5)
+
+
+@examples
+@pytest.mark.parametrize("seed", range(3))
+def test_the_design_solver_ends_where_slsqp_cannot_improve(example, seed):
+    model, random = model_of(example), np.random.default_rng(seed)
+    low, high = np.array(list(model.setting.ranges.values())).T
+    penalty = Penalty(random.uniform(low, high), 0 * low, (high - low) ** -2.0)
+    aim, kind = Aim(np.eye(len(low), model.first_rule), penalty), model.kinds[0]
+    found = improve(model, kind, aim, design_at(model, model.start), kind.rules, 1e-10, most=200)
+    assert found.violation < 1e-8
+
+    def slack(ratios):
+        return -model.values(ratios * found.variables)[model.first_rule :][kind.rules]
+
+    other = minimize(
+        lambda ratios: aim.value(model.values(ratios * found.variables)),
+        np.ones(len(model.low)),
+        method="SLSQP",
+        bounds=list(zip(model.low / found.variables, model.high / found.variables, strict=True)),
+        constraints={"type": "ineq", "fun": slack},
+        options={"ftol": 1e-12},
+    )
+    assert aim.value(found.outputs) <= other.fun + 1e-6
+
+
+@pytest.mark.parametrize("requested", [1000.0, 2600.0, 9000.0], ids=["idle", "full", "buying"])
+def test_the_allotment_is_the_minimum(requested):
+    plant = load_plants(EXAMPLES / "kettle")[""]
+    goal = np.full((5, 3), requested) + np.array([-100, 0, 100])
+    penalty = Penalty(
+        goal, np.broadcast_to(-plant.hourly_cost[:, None] - 30, goal.shape), np.full(goal.shape, 0.1)
+    )
+    found = allot(plant, penalty, np.zeros(5), np.full(5, 1e9))
+
+    def objective(hours):
+        total = hours.sum(axis=1)
+        bought = np.maximum(total / plant.hours_per_machine - plant.owned, np.where(plant.owned, 0, -np.inf))
+        return plant.purchase_cost @ bought + plant.hourly_cost @ total + penalty.value(hours)
+
+    assert found.cost + penalty.value(found.hours) == pytest.approx(objective(found.hours))
+    for change in np.random.default_rng(3).normal(0, 5, (200, 5, 3)):
+        assert objective(found.hours + change) >= objective(found.hours)

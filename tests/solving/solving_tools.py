@@ -1,0 +1,57 @@
+"""Copies of the examples to edit, and solves without processes, which start sooner."""
+
+import asyncio
+import shutil
+import subprocess
+import sys
+from functools import cache
+
+from lineplan import load_study
+from lineplan.jobs import Job, line_size
+from lineplan.running import run_job
+from lineplan.study import EXAMPLES
+from lineplan.watching import Watcher
+from lineplan_coordinator.direct import DirectDepartments
+from lineplan_services.roles import open_department
+
+BEST_KNOWN = {"scale": 70_676_257, "kettle": 23_034_615}
+COMMAND = [sys.executable, "-m", "lineplan"]
+
+
+def copy_of(example, folder, *edits):
+    """Each edit is (file, old, new); with no old text, the new text is added at the end."""
+    shutil.copytree(EXAMPLES / example, folder)
+    for name, old, new in edits:
+        text = (folder / name).read_text() if (folder / name).exists() else ""
+        assert old in text
+        (folder / name).write_text(text.replace(old, new) if old else f"{text}\n{new}\n")
+    return folder
+
+
+def departments(study):
+    study = load_study(study)
+    own = study._file.departments
+    roles = ("marketing", "manufacturing", "engineering", *own)
+    return DirectDepartments([open_department(role, study.folder, own.get(role)) for role in roles])
+
+
+def solve_here(study, out=None, products=None, case="", **options):
+    study, here = load_study(study), departments(study)
+    job = Job(study, out, line_size(study, case, products), case, **options)
+    if out:
+        out.mkdir(exist_ok=True)
+    return asyncio.run(run_job(here, here.fingerprints, job, Watcher(show=False)))
+
+
+solved = cache(solve_here)
+
+
+def run(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+
+
+def judged(referee, study, result, folder):
+    (folder / "judged.json").write_text(result.to_json())
+    return referee(load_study(study).folder, folder / "judged.json")
