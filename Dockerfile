@@ -6,10 +6,9 @@ FROM ${BASE_IMAGE}
 COPY pyproject.toml /opt/lineplan/
 RUN cd /opt/lineplan \
  && python3 -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" > requirements.txt \
- && PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install --no-cache-dir -r requirements.txt
+ && PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install --quiet --no-cache-dir -r requirements.txt
 
 COPY . /opt/lineplan/
-RUN PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install --no-cache-dir --no-deps /opt/lineplan
+RUN PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install --quiet --no-cache-dir --no-deps /opt/lineplan
 
 USER 10001:10001
-ENTRYPOINT ["lineplan"]

@@ -19,7 +19,6 @@ x-party: &party
   user: "10001:10001"
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  restart: "on-failure:3"
   depends_on:
     prepare:
       condition: service_completed_successfully

@@ -5,7 +5,6 @@ The wire cannot do this: a worker with a bad file never connects, and one that s
 
 import fcntl
 import json
-import time
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -18,14 +17,12 @@ _ENDING, _PRESENCE = BOARD / "ending.json", BOARD / "presence"
 class Ending(NamedTuple):
     party: str
     status: int
-    time: float
 
 
-def announce(party: str, status: int) -> Ending:
+def announce(party: str, status: int) -> None:
     """The first ending stands, since the later ones follow from it."""
-    ending = announced() or Ending(party, status, time.time())
-    write_atomically(_ENDING, json.dumps(ending).encode())
-    return ending
+    if announced() is None:
+        write_atomically(_ENDING, json.dumps(Ending(party, status)).encode())
 
 
 def announced() -> Ending | None:

@@ -1,4 +1,7 @@
-"""A Compose container's first process: runs one party's command, and ends when the run does."""
+"""A Compose container's first process: keeps one party's command running, and ends when the run does.
+
+Docker's own restart policy cannot tell a crash, which is worth another try, from bad input, which is not.
+"""
 
 import json
 import signal
@@ -13,7 +16,7 @@ PARTY = Path("/party")
 _BAD_INPUT = 2
 _GLANCE_SECONDS = 0.1
 _LAST_WORDS_SECONDS = 1.0
-_TOLD = Path("/tmp/told")  # outlives a restart of this container
+_RESTARTS = 5
 
 
 def command(role: str) -> list[str]:
@@ -24,20 +27,18 @@ def command(role: str) -> list[str]:
     return ["lineplan", role, ".", *fixed, *keys, *json.loads((PARTY / "options.json").read_bytes())]
 
 
-def follow(ending: board.Ending, role: str) -> int:
-    """Docker restarts a container that failed, which should not bury the cause under repeats."""
-    if not (_TOLD.exists() and _TOLD.read_text() == repr(ending)):
-        _TOLD.write_text(repr(ending))
-        if ending.status == 0:
-            print("The run has ended.")
-        elif ending.party != role:
-            print(f"The run failed. The cause is in the log of {ending.party}.", file=sys.stderr)
+def follow(ending: board.Ending) -> int:
+    if ending.status:
+        print(f"The run failed. The cause is in the log of {ending.party}.", file=sys.stderr)
+    else:
+        print("The run has ended.")
     return ending.status
 
 
 def run(role: str) -> int:
+    """The command's exit status, or minus the signal that it crashed with."""
     if ending := board.announced():
-        return follow(ending, role)
+        return follow(ending)
     child, stopped = subprocess.Popen(command(role), cwd=PARTY / "study"), False
 
     def pass_on(number: int, frame: object) -> None:
@@ -53,18 +54,26 @@ def run(role: str) -> int:
             child.wait(_LAST_WORDS_SECONDS if ending else _GLANCE_SECONDS)
         if ending and child.poll() is None:
             child.kill()
-            return follow(ending, role)
+            return follow(ending)
     status = child.returncode
-    if status < 0:
-        print(f"The {role} process died: {signal.strsignal(-status)}.", file=sys.stderr)
-        return 128 - status  # Docker starts it again, and it rejoins or resumes
-    if not stopped and (role == "coordinator" or status == _BAD_INPUT):
+    if stopped:
+        return status if status >= 0 else 128 - status
+    if status == _BAD_INPUT or (role == "coordinator" and status >= 0):
         board.announce(role, status)
-    if status and (ending := board.announced()):
-        return follow(ending, role)
     return status
+
+
+def keep_running(role: str) -> int:
+    for left in range(_RESTARTS, -1, -1):
+        if (status := run(role)) >= 0:
+            return status
+        then = "Starting it again." if left else "Giving up."
+        print(f"The {role} process died ({signal.strsignal(-status)}). {then}", file=sys.stderr)
+    if role == "coordinator":
+        board.announce(role, 1)
+    return 1
 
 
 if __name__ == "__main__":
     with board.attend():
-        sys.exit(run(sys.argv[1]))
+        sys.exit(keep_running(sys.argv[1]))

@@ -16,6 +16,13 @@ from live.offices import DEPARTMENTS, KETTLE, LIMIT, LINEPLAN, Offices, answers,
 ROOT = Path(__file__).parents[2]
 SCALE = EXAMPLES / "scale"
 KEYS = {"keys/secret.key", "keys/public.key", "keys/coordinator.key"}
+# Kills the worker inside a container, as running out of memory would.
+CRASH = """
+import os, pathlib
+for process in pathlib.Path("/proc").glob("[0-9]*"):
+    if b"\\0worker\\0" in (process / "cmdline").read_bytes():
+        os.kill(int(process.name), 9)
+"""
 
 
 def output_of(*command, **options):
@@ -59,7 +66,7 @@ class Project:
         return found
 
     def exits(self):
-        """Each service's exit statuses, once all its containers have stopped for good."""
+        """Each service's exit statuses, once all its containers have stopped."""
 
         def stopped():
             found = self.containers()
@@ -134,10 +141,12 @@ def test_compose_survives_kills_keeps_results_and_reports_bad_input(project, tmp
         output_of("docker", "kill", containers["engineering"][0]["Id"], coordinator["Id"])
         assert not result.exists()
         output_of("docker", "start", coordinator["Id"])
+        output_of("docker", "exec", marketing["Id"], "python3", "-c", CRASH)
     on_host.ends(0)
     exits = project.exits()
     assert sorted(exits.pop("engineering")) == [0, 137]
     assert exits == {"prepare": [0], "coordinator": [0], "marketing": [0]}
+    assert "The marketing process died (Killed). Starting it again." in project.compose("logs")
     first = result.read_bytes()
     assert len(json.loads(first)["products"]) == 2
     assert result.stat().st_mode & 0o004 and project.results.stat().st_uid == EXAMPLES.stat().st_uid
