@@ -96,7 +96,9 @@ class Program:
         arguments = {
             "x0": variables(line.designs, line.offers, volumes, line.shares * volumes[:, None], bought),
             "p": np.column_stack([np.isfinite(ceilings), routes]).ravel().astype(float),
-            "lbx": variables(problem.design_low, problem.offer_low, 0 * volumes, 0 * most_units, fewest),
+            "lbx": variables(
+                problem.design_low, problem.offer_low, 0 * volumes, np.zeros(routes.shape), fewest
+            ),
             "ubx": variables(problem.design_high, problem.offer_high, most_volumes, most_units, most),
             "lbg": np.append(
                 np.column_stack([offered, np.full_like(ceilings, -np.inf), -unmade]),
