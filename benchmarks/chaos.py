@@ -152,6 +152,8 @@ def disturb(
         time.sleep(0.03)
     if coordinator.process.returncode:
         raise RunError(f"the coordinator failed: {coordinator.last_line}")
+    if written(folder) in (None, "interrupted"):
+        raise RunError("the coordinator ended without finishing the search")
 
 
 def written(folder: Path) -> str | None:
