@@ -46,7 +46,7 @@ class Sweep:
 
     @property
     def recommended(self) -> int:
-        """The shortest line that earns within 0.1% of the most: a smaller gain is within the search's error."""
+        """The shortest line that earns within 0.1% of the most: less is within the search's error."""
         most = max(result.profit for result in self.results.values())
         return min(size for size, result in self.results.items() if result.profit >= most - 1e-3 * abs(most))
 

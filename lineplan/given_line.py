@@ -25,7 +25,8 @@ class GivenLine:
         needed = ["price", *map(fold, variables)]
         known = [*needed, "volume"]
         problems = [
-            f'{self.path}: the column "{name}" is not a design variable.{suggest(name, known)} Rename or remove it.'
+            f'{self.path}: the column "{name}" is not a design variable.{suggest(name, known)} '
+            "Rename or remove it."
             for name in self.columns
             if name not in known
         ]

@@ -38,7 +38,8 @@ class Agreement:
 
         return "\n".join(
             [
-                f"Stopped ({self.status}) after {self.rounds} rounds: gap {self.gap:.0e}, dual residual {self.dual_residual:.0e}",
+                f"Stopped ({self.status}) after {self.rounds} rounds: "
+                f"gap {self.gap:.0e}, dual residual {self.dual_residual:.0e}",
                 *(f"Not feasible: {fault}" for fault in self.faults),
                 f"Total cost: {self.cost:.8g}",
                 f"Links: {listed(self.links)}",

@@ -35,7 +35,8 @@ class Job:
     def __post_init__(self) -> None:
         if self.line is None and self.method not in METHODS:
             raise StudyError(
-                f'There is no method "{self.method}".{suggest(self.method, METHODS)} Choose among {", ".join(METHODS)}.'
+                f'There is no method "{self.method}".{suggest(self.method, METHODS)} '
+                f"Choose among {', '.join(METHODS)}."
             )
         if not 1 <= self.products <= PRODUCT_COUNT.high:
             raise StudyError(f"A line has 1 to {PRODUCT_COUNT.high:,.0f} products, not {self.products}.")

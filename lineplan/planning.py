@@ -37,7 +37,8 @@ def local_venue(
         )
     if bind and not scheduler:
         raise StudyError(
-            "--bind says where a Dask cluster reaches this run, so it needs --scheduler. Workers of your own join `lineplan coordinator`."
+            "--bind says where a Dask cluster reaches this run, so it needs --scheduler. "
+            "Workers of your own join `lineplan coordinator`."
         )
     own = study._file.departments
     roles = [
@@ -222,7 +223,7 @@ def sweep(
     bind: str | None = None,
     progress: bool = False,
 ) -> Sweep:
-    """Solve for each number of `products`, by default from 1 to twice the study's. The time limit is for each."""
+    """Solve for each number of `products`, by default 1 to twice the study's. Each has the time limit."""
     study = load_study(study)
     most = 2 * line_size(study, case, None)
     sizes = sorted(set(range(1, most + 1, -(-most // 12)) if products is None else products))
@@ -251,7 +252,7 @@ def evaluate(
     case: str | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Work out a given line's characteristics, shares, cheapest plant and profit, and list the rules it breaks.
+    """Work out a given line's characteristics, shares, cheapest plant, profit and broken rules.
 
     `line` is a table of designs and prices, or an earlier result. It may be a file of the study's folder.
     """

@@ -130,7 +130,8 @@ class Result:
     faults: list[str] = field(default_factory=list)  # only an evaluated line can have any; it is then no plan
 
     def __repr__(self) -> str:
-        return f"<Result of {self.study!r}: {len(self.products)} products, profit {self.profit:,.0f} {self.currency}, {self.status}>"
+        profit = f"{self.profit:,.0f} {self.currency}".strip()
+        return f"<Result of {self.study!r}: {len(self.products)} products, profit {profit}, {self.status}>"
 
     def __str__(self) -> str:
         from lineplan.report.summary import summarize

@@ -66,7 +66,7 @@ def earlier_run(job: Job) -> Checkpoint | None:
         if found.settings.get(name) != value
     ]:
         raise StudyError(
-            f"Cannot resume from {job.out / CHECKPOINT}: {'; '.join(changes)}. Ask for the same as before, or "
+            f"Cannot resume from {job.out / CHECKPOINT}: {'; '.join(changes)}. Ask as before, or "
             "start again with --overwrite."
         )
     return found

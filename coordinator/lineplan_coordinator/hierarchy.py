@@ -24,7 +24,7 @@ async def introduce(departments: Departments, roles: Sequence[str]) -> tuple[Net
         [Party(role, declared(reply["links"])[0]) for role, reply in zip(roles, replies, strict=True)]
     )
     if problems := [
-        f'The link "{name}" is declared only by {role}. Spell it as the other department does, or make it a variable.'
+        f'The link "{name}" is declared only by {role}. Spell it alike in both, or make it a variable.'
         for role in roles
         for name in network.unshared(role)
     ]:

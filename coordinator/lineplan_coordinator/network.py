@@ -14,7 +14,7 @@ from lineplan_protocol.links import Link
 
 @dataclass(frozen=True)
 class Party:
-    """A department and the links that it declared. One that answers `by_rows` has a subproblem for each product."""
+    """A department and the links that it declared. `by_rows`: it has a subproblem for each product."""
 
     role: str
     links: Sequence[Link]
@@ -51,8 +51,8 @@ class Network:
                     continue
                 if original.per_product != link.per_product:
                     raise StudyError(
-                        f'The link "{link.name}" has per_product={original.per_product} in {owner.role}, but not '
-                        f"in {party.role}. Declare it alike in both."
+                        f'The link "{link.name}" has per_product={original.per_product} in {owner.role}, '
+                        f"but not in {party.role}. Declare it alike in both."
                     )
                 there = self._places[owner.role, link.name]
                 self._pairs[party.role, link.name] = slice(

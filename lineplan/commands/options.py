@@ -15,7 +15,10 @@ Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same pla
 Method = Annotated[str, Option(metavar="NAME", help="atc, sequential, paper or all-in-one.")]
 Workers = Annotated[
     int | None,
-    Option(metavar="N", help="Engineering workers. By default one for each product, up to one a core."),
+    Option(
+        metavar="N",
+        help="Engineering workers. By default one for each product, up to one a core; on Dask, one a thread.",
+    ),
 ]
 TimeLimit = Annotated[
     float | None, Option(metavar="S", help="Stop after this many seconds, with the best plan so far.")

@@ -7,8 +7,7 @@ from scipy.optimize import minimize
 
 from lineplan.study import EXAMPLES
 from lineplan_protocol.links import Penalty
-from lineplan_services.engineering.design import Aim, improve
-from lineplan_services.engineering.feasibility import design_at
+from lineplan_services.engineering.design import Aim, design_at, improve
 from lineplan_services.engineering.files import load_products
 from lineplan_services.engineering.model import DesignModel, Setting
 from lineplan_services.manufacturing.allotment import allot

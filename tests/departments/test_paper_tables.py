@@ -5,11 +5,11 @@ import csv
 
 import numpy as np
 import pytest
-from solving.solving_tools import departments
 
 from lineplan.study import EXAMPLES
 from lineplan_coordinator.search.firm import convene
 from lineplan_coordinator.search.plan import checked, process_sheet, purchase
+from solving.solving_tools import departments
 
 VOLUMES = np.array([1.21e6, 0.94e6, 1.03e6, 0.61e6])
 CHARACTERISTICS = [

@@ -7,10 +7,10 @@ import subprocess
 
 import psutil
 import pytest
-from solving.solving_tools import BEST_KNOWN, COMMAND, copy_of, run, solved
 
 import lineplan
 from lineplan.study import EXAMPLES
+from solving.solving_tools import BEST_KNOWN, COMMAND, copy_of, run, solved
 
 
 @pytest.fixture(scope="module")

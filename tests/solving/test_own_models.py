@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from solving.solving_tools import BEST_KNOWN, copy_of, judged, solve_here, solved
 
 import lineplan
 from lineplan.study import EXAMPLES
+from solving.solving_tools import BEST_KNOWN, copy_of, judged, solve_here, solved
 
 MODEL = """
 from math import pi
@@ -74,7 +74,8 @@ def test_freight_joins_the_scale_study_and_matches_the_same_cost_as_a_material(t
             "engineering.toml",
             "[components.rack]",
             "[components.freight]\nper_product = 1\n"
-            'material_cost = "0.004*area + 0.5*pad + 0.003*(sqrt(area) + 2*pad)^2 + 0.02/pad"\n[components.rack]',
+            'material_cost = "0.004*area + 0.5*pad + 0.003*(sqrt(area) + 2*pad)^2 + 0.02/pad"\n'
+            "[components.rack]",
         ),
     )
     result = lineplan.solve(joined, products=2)
@@ -87,7 +88,8 @@ def test_a_department_may_limit_the_whole_line(tmp_path):
         "from lineplan import Subproblem, Variable\n"
         "def store():\n"
         "    links = {'volume': Variable(0), 'litres': Variable(high=1.7)}\n"
-        "    return Subproblem(links=links, inequalities=lambda v: [v['volume'].sum() - 500_000], whole_line=True)"
+        "    room = lambda v: [v['volume'].sum() - 500_000]\n"
+        "    return Subproblem(links=links, inequalities=room, whole_line=True)"
     )
     study = copy_of(
         "kettle",

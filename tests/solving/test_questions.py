@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from solving.solving_tools import copy_of, departments, judged, run, solve_here, solved
 
 import lineplan
 from lineplan.study import EXAMPLES
 from lineplan_coordinator.coordination import coordinate
 from lineplan_coordinator.search.cascade import Cascade
 from lineplan_coordinator.search.firm import convene
+from solving.solving_tools import copy_of, departments, judged, run, solve_here, solved
 
 
 def test_the_papers_three_cases(tmp_path, referee):

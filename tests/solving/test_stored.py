@@ -7,12 +7,12 @@ import shutil
 from pathlib import Path
 
 import pytest
-from solving.solving_tools import departments, solve_here, solved
 
 import lineplan
 from lineplan.jobs import Job
 from lineplan.running import run_job
 from lineplan.watching import Watcher
+from solving.solving_tools import departments, solve_here, solved
 
 STORED = Path(__file__).parent / "stored"
 

@@ -4,10 +4,10 @@ import asyncio
 import re
 
 import pytest
-from solving.solving_tools import copy_of, departments, judged, solve_here, solved
 
 from lineplan import StudyError, load_study
 from lineplan.running import open_firm
+from solving.solving_tools import copy_of, departments, judged, solve_here, solved
 
 
 def test_money_in_cents_gives_the_same_plan(tmp_path):

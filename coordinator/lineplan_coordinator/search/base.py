@@ -45,7 +45,7 @@ class Method:
 
     @property
     def converged(self) -> bool | None:
-        """Whether the plan's coordination met the stopping rule; None for a method that does not coordinate."""
+        """Whether the plan's coordination met the stopping rule; None if it came of no coordination."""
         source = self.progress.source
         return source and source.state.error <= FINAL_TOLERANCE
 

@@ -1,4 +1,4 @@
-"""Starts: engineering designs for what groups of buyers wish, and marketing picks lines from those designs."""
+"""Starts: engineering designs for what groups of buyers wish, and marketing picks lines from those."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""How hard the search tries. It is counted in rounds, so that a plan does not depend on the machine's speed."""
+"""How hard the search tries. In rounds, so that a plan does not depend on the machine's speed."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""A given line: its characteristics, the rules that it breaks, its shares, its cheapest plant and its profit."""
+"""A given line: its characteristics, broken rules, shares, cheapest plant and profit."""
 
 from dataclasses import replace
 from typing import ClassVar
@@ -41,7 +41,7 @@ class Evaluation(Method):
             plan = await checked(firm, sheet, prices, found["volumes"], found["shares"], found["bought"])
             operations = firm.product["operations"]
             faults = [
-                f"product {row + 1}: no machine can do {operations[step][0]}/{operations[step][1]}, so none is made"
+                f"product {row + 1}: no machine can do {'/'.join(operations[step][:2])}, so none is made"
                 for row, step in zip(*np.nonzero(stranded), strict=True)
             ]
             self.progress.plan = replace(plan, faults=[*plan.faults, *faults])

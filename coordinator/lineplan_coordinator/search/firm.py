@@ -57,7 +57,7 @@ class Firm:
 
     @property
     def outputs(self) -> int:
-        """How many numbers describe a design: its characteristics, surveyed ones first, then its unit cost."""
+        """How many numbers describe a design: its characteristics, surveyed first, then its unit cost."""
         return len(self.product["characteristics"]) + 1
 
     def read(self, state: State, role: str, link: str) -> Array:
@@ -173,7 +173,7 @@ async def convene(
     for party in parties[len(CORE_ROLES) :]:
         if unknown := [link.name for link in party.links if link.name not in offered]:
             raise StudyError(
-                f"The {party.role} department declares the link {', '.join(unknown)}, which the line does not "
-                f"offer. Choose among {', '.join(offered)}, or make it a variable of the department's own."
+                f"The {party.role} department declares the link {', '.join(unknown)}, which the line "
+                f"does not offer. Choose among {', '.join(offered)}, or make it one of its variables."
             )
     return Firm(departments, Network(parties, products), market, plant, product, own_roles)

@@ -17,7 +17,7 @@ from lineplan_protocol.links import PRICE, VOLUME
 
 @dataclass(frozen=True)
 class Plan:
-    """The decisions, then what the departments found when they checked them. Feasible when it has no faults."""
+    """The decisions, then what the departments' checks found. It is feasible when it has no faults."""
 
     designs: Array
     prices: Array
@@ -102,7 +102,7 @@ def own_volume_costs(firm: Firm, state: State) -> Array:
 
 
 async def settle(firm: Firm, state: State, fewest: Array, most: Array) -> Plan | None:
-    """Take engineering's designs, price their true characteristics, and fit the volumes to demand and plant."""
+    """Take engineering's designs, price their true characteristics, and fit volumes to the plant."""
     sheet = await process_sheet(firm, memory=state.memory[ENGINEERING])
     volumes = firm.read(state, ENGINEERING, VOLUME)
     appraisal = await appraise(

@@ -1,4 +1,4 @@
-"""The usual way, for comparison (the paper's Fig. 1): marketing, then engineering, then manufacturing, once."""
+"""The usual way (the paper's Fig. 1): marketing, then engineering, then manufacturing, once."""
 
 import asyncio
 from typing import ClassVar

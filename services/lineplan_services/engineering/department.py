@@ -1,4 +1,4 @@
-"""Engineering's answers to the coordinator, a row for each product. `protocol/OPERATIONS.md` describes each."""
+"""Engineering's answers, a row for each product. `protocol/OPERATIONS.md` describes each."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,8 +8,9 @@ from lineplan_protocol.department import Array, Payload
 from lineplan_protocol.errors import StudyError
 from lineplan_protocol.links import UNIT_COST, VOLUME, Link, Penalty, declare, hours_link
 from lineplan_services.answering import Answering, exceeds
-from lineplan_services.engineering.design import evaluate
-from lineplan_services.engineering.feasibility import design_at, first_response, meeting
+from lineplan_services.engineering.design import design_at, evaluate, take
+from lineplan_services.engineering.feasibility import first_response, meeting
+from lineplan_services.engineering.fits import alternatives, refit
 from lineplan_services.engineering.model import DesignModel, Kind, Setting
 from lineplan_services.engineering.product import Product
 from lineplan_services.engineering.subproblem import Response, Subproblem
@@ -46,6 +47,7 @@ class Engineering(Answering[Product]):
         self._scales = np.nan_to_num(np.abs(evaluate(model, model.start)[: model.cost_index]), posinf=0.0)
         self._scales[: len(ranges)] = [high - low for low, high in ranges.values()]
         self._scales[self._scales == 0] = 1.0
+        self._kinds = Kind(*map(np.array, zip(*model.kinds, strict=True)))
         kinds = [model.kind_of(number) for number in range(products)]
         starts = {
             kind: first_response(
@@ -80,27 +82,27 @@ class Engineering(Answering[Product]):
     def _kind(self, product: float) -> Kind:
         return self._model.kinds[self._model.kind_of(int(product))]
 
-    def _problems(self, arguments: Payload) -> Iterator[tuple[Subproblem, Response]]:
-        model, penalty = self._model, Penalty.of(arguments)
-        available = arguments["available"][model.route_machine] > 0
+    def _problem(self, arguments: Payload) -> tuple[Subproblem, Response]:
+        model = self._model
+        kinds = take(
+            self._kinds, [model.kind_of(product) for product in arguments["product"].astype(int).tolist()]
+        )
+        kinds = kinds._replace(routes=kinds.routes & (arguments["available"][model.route_machine] > 0))
         unfitted = arguments["unfitted"][model.route_machine] > 0 if "unfitted" in arguments else None
-        for row, product in enumerate(arguments["product"]):
-            kind = self._kind(product)
-            problem = Subproblem(
-                model, kind, penalty.part(row), self._scales, kind.routes & available, unfitted
-            )
-            yield problem, Response.recall(model, arguments["memory"][row])
+        problem = Subproblem(model, kinds, Penalty.of(arguments), self._scales, unfitted)
+        return problem, Response.recall(model, arguments["memory"])
+
+    def _problems(self, arguments: Payload) -> Iterator[tuple[Subproblem, Response]]:
+        problem, last = self._problem(arguments)
+        return ((problem.row(row), take(last, row)) for row in range(len(last.volume)))
 
     def respond(self, arguments: Payload) -> Payload:
-        strictness = arguments.get("strictness")
-        responses = [
-            problem.respond(last) if strictness is None else problem.respond_softly(last, strictness)
-            for problem, last in self._problems(arguments)
-        ]
+        (problem, last), strictness = self._problem(arguments), arguments.get("strictness")
+        response = problem.respond(last) if strictness is None else problem.respond_softly(last, strictness)
         return {
-            "values": np.array([response.values(self._model) for response in responses]),
-            "objective": np.full(len(responses), self._model.tooling_cost),
-            "memory": np.array([response.memory() for response in responses]),
+            "values": response.values(self._model),
+            "objective": np.full(len(response.volume), self._model.tooling_cost),
+            "memory": response.memory(),
         }
 
     def _offer(self, response: Response | None, otherwise: Response) -> Payload:
@@ -111,17 +113,17 @@ class Engineering(Answering[Product]):
             "found": response is not None,
             "memory": shown.memory(),
             "outputs": shown.design.outputs[: model.cost_index + 1],
-            "hours": np.bincount(model.route_machine, hours, len(model.setting.machines)),
+            "hours": model.on_machine @ hours,
         }
 
     def propose(self, arguments: Payload) -> Payload:
         def options(problem: Subproblem, last: Response) -> Payload:
             if arguments["afresh"]:
-                last = last._replace(volume=float(problem.penalty.goal[self._model.cost_index + 1]))
-                last = problem.refit(last, np.zeros_like(problem.allowed)) or last
+                last = last._replace(volume=problem.on_routing.goal[0, ...])
+                last = refit(problem, last, np.zeros_like(problem.kind.routes)) or last
             found = [
                 last,
-                *(problem.alternatives(last) if arguments["count"] > 1 else ()),
+                *(alternatives(problem, last) if arguments["count"] > 1 else ()),
                 *[None] * arguments["count"],
             ][: arguments["count"]]
             return _stacked(self._offer(response, last) for response in found)
@@ -132,8 +134,8 @@ class Engineering(Answering[Product]):
         """Move each product off the machines that are not available, redesigning it if it must be."""
 
         def moved(problem: Subproblem, last: Response) -> Response | None:
-            kept = (last.shares > 0) & problem.allowed
-            return problem.refit(last, kept) or problem.refit(last, np.zeros_like(kept))
+            kept = (last.shares > 0) & problem.kind.routes
+            return refit(problem, last, kept) or refit(problem, last, np.zeros_like(kept))
 
         return _stacked(
             self._offer(moved(problem, last), last) for problem, last in self._problems(arguments)
@@ -146,7 +148,7 @@ class Engineering(Answering[Product]):
         return table
 
     def sheet(self, arguments: Payload) -> Payload:
-        """The process sheet of each product: an exact design, and its hours on every machine that can make it."""
+        """Each product's process sheet: an exact design, and its hours on the machines that can make it."""
         model = self._model
 
         def one(row: int, kind: Kind) -> Payload:

@@ -2,10 +2,13 @@
 
 A design is solved thousands of times, each from the last answer. With exact second derivatives and the last
 multipliers that takes one or two iterations, where a quasi-Newton solver would begin again from nothing.
+
+Arrays may have a row for each of many designs. A row's answer must not depend on the others, to the last bit,
+or the plan would depend on the number of workers. So sums run along the last axis, and matrices are
+multiplied in stacks, never across the rows.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import daqp
 import numpy as np
@@ -19,144 +22,200 @@ _FLATTEST = 1e-3  # many designs give the same product; this much curvature pick
 _RIGID = 1e3  # curvature across active rules, which hides the directions that they forbid anyway
 _REACH = 0.5  # of one step, in each variable's own unit
 
+Rows = TypeVar("Rows", bound=tuple[Any, ...])
+
 
 class Design(NamedTuple):
     variables: Array
     multipliers: Array  # on the variables' bounds, then on the rules
     outputs: Array
-    violation: float = np.inf
+    violation: Array  # of the worst rule, as a distance
 
 
-@dataclass(frozen=True)
-class Aim:
+class Aim(NamedTuple):
     """A penalty on linear combinations of the outputs that come before the rules, of a size near one."""
 
     combine: Array
     penalty: Penalty
     soft: Array | None = None  # weights on the squared breach of each rule
 
-    def value(self, outputs: Array) -> float:
-        head = self.combine.shape[1]
-        value = self.penalty.value(self.combine @ outputs[:head])
+    def value(self, outputs: Array) -> Array:
+        head = self.combine.shape[-1]
+        gap = times(self.combine, outputs[..., :head]) - self.penalty.goal
+        value: Array = ((self.penalty.multiplier + 0.5 * self.penalty.weight * gap) * gap).sum(axis=-1)
         if self.soft is not None:
-            value += 0.5 * float(self.soft @ np.fmax(outputs[head:], 0) ** 2)
+            value += 0.5 * (self.soft * np.fmax(outputs[..., head:], 0) ** 2).sum(axis=-1)
         return value
 
 
+def times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def take(rows: Rows, index: Any) -> Rows:
+    """Some rows of every array in a named tuple. An index of None makes one design into a batch of one."""
+    parts = (
+        part if part is None else take(part, index) if isinstance(part, tuple) else np.asarray(part)[index]
+        for part in rows
+    )
+    return type(rows)(*parts)
+
+
 def evaluate(model: DesignModel, variables: Array) -> Array:
-    outputs = model.values(variables)
+    outputs = model.values(variables) if variables.ndim == 1 else np.array([*map(model.values, variables)])
     if model.hours_vary:  # a time is undefined beyond its machine's limits
-        hours = outputs[model.hours_slice]
+        hours = outputs[..., model.hours_slice]
         hours[~np.isfinite(hours)] = 0.0
     return outputs
 
 
+def design_at(model: DesignModel, variables: Array, multipliers: Array | None = None) -> Design:
+    rows = variables.shape[:-1]
+    if multipliers is None:
+        multipliers = np.zeros((*rows, len(model.low) + len(model.rule_names)))
+    return Design(variables, multipliers, evaluate(model, variables), np.full(rows, np.inf))
+
+
 class _Quadratic:
-    """The problem near one design, in units in which every variable and every rule's gradient is about one."""
+    """The problem near each design, in units that make every variable and every rule's gradient about one."""
 
-    def __init__(
-        self, model: DesignModel, kind: Kind, aim: Aim, rows: NDArray[np.intp], design: Design, duals: Array
-    ) -> None:
-        variables, outputs, count, head = design.variables, design.outputs, len(kind.low), model.first_rule
+    def __init__(self, model: DesignModel, kind: Kind, aim: Aim, enforced: Mask, design: Design) -> None:
+        (variables, duals, outputs, _), count, head = design, len(model.low), model.first_rule
         self.unit = unit = np.minimum(model.span, np.abs(variables) + 0.05 * model.span)
-        slopes = np.zeros(len(outputs))
-        slopes[:head] = aim.penalty.slope(aim.combine @ outputs[:head]) @ aim.combine
+        slopes = np.zeros_like(outputs)
+        slopes[:, :head] = times(aim.combine.mT, aim.penalty.slope(times(aim.combine, outputs[:, :head])))
         if aim.soft is not None:
-            slopes[head:] = aim.soft * np.fmax(outputs[head:], 0)
+            slopes[:, head:] = aim.soft * np.fmax(outputs[:, head:], 0)
         factors = slopes.copy()
-        factors[rows] += duals[count:]
-        jacobian, hessian = model.derivatives(variables, factors)
-        jacobian *= unit
-        self.gradient = slopes @ jacobian
-        combined = aim.combine @ jacobian[:head]
-        hessian = hessian * unit * unit[:, None] + (combined.T * aim.penalty.weight) @ combined
-        if aim.soft is not None:
-            hessian += (jacobian[head:].T * (aim.soft * (outputs[head:] > 0))) @ jacobian[head:]
+        factors[:, head:] += duals[:, count:]
+        jacobian, hessian = map(np.array, zip(*map(model.derivatives, variables, factors), strict=True))
+        jacobian *= unit[:, None]
+        self.gradient = times(jacobian.mT, slopes)
+        combined, rules = aim.combine @ jacobian[:, :head], jacobian[:, head:]
+        hessian *= unit[:, None] * unit[:, :, None]
+        hessian += combined.mT @ (combined * aim.penalty.weight[:, :, None])
 
-        self.normals = normals = jacobian[rows]
-        self.lengths = np.sqrt((normals * normals).sum(axis=1)) + 1e-12
-        normals /= self.lengths[:, None]
-        self.breach = outputs[rows] / self.lengths
+        self.lengths = np.sqrt((rules * rules).sum(axis=-1)) + 1e-12
+        self.normals, self._enforced = rules / self.lengths[:, :, None], enforced
+        self.breach = self.breach_of(outputs, slice(None))
         floor, ceiling = (kind.low - variables) / unit, (kind.high - variables) / unit
-        self._lower, self._upper = np.full((2, len(duals)), -1e30)
-        self._lower[:count], self._upper[:count] = np.maximum(floor, -_REACH), np.minimum(ceiling, _REACH)
+        self._lower, self._upper = np.full(duals.shape, -1e30), np.minimum(ceiling, _REACH)
+        self._lower[:, :count] = np.maximum(floor, -_REACH)
 
-        self._rigid = _RIGID * ((duals[count:] > 0) & (self.breach > -1e-3))
-        self._pinned = _RIGID * np.where(
-            duals[:count] > 0, ceiling < 1e-9, (duals[:count] < 0) & (floor > -1e-9)
-        )
-        hessian += (normals.T * self._rigid) @ normals
-        hessian.flat[:: count + 1] += self._pinned
+        on_bounds = duals[:, :count]
+        self._pinned = _RIGID * np.where(on_bounds > 0, ceiling < 1e-9, (on_bounds < 0) & (floor > -1e-9))
+        self._rigid = across = _RIGID * ((duals[:, count:] > 0) & (self.breach > -1e-3))
+        if aim.soft is not None:
+            across = across + aim.soft * (outputs[:, head:] > 0) * self.lengths**2
+        hessian += self.normals.mT @ (self.normals * across[:, :, None])
+        hessian.reshape(len(unit), -1)[:, :: count + 1] += self._pinned
         bends, directions = np.linalg.eigh(hessian)
-        self._hessian = (directions * np.maximum(np.abs(bends), _FLATTEST)) @ directions.T
+        self._hessian = (directions * np.maximum(np.abs(bends), _FLATTEST)[:, None]) @ directions.mT
 
-    def solve(self, breach: Array) -> tuple[Array, Array] | None:
-        """A step and its multipliers. Where one step cannot mend every rule, it mends a part of each."""
-        count = len(self.unit)
-        for part in (1.0, 0.3, 0.05, 0.0):
-            asked = np.minimum(breach, part * np.maximum(breach, 0))
-            self._upper[count:] = -asked
-            linear = self.gradient + (self._rigid * asked) @ self.normals
+    def breach_of(self, outputs: Array, rows: Any) -> Array:
+        """A rule that is not enforced counts as far from binding."""
+        return np.where(self._enforced[rows], outputs[:, -self.lengths.shape[1] :] / self.lengths[rows], -1e6)
+
+    def solve(self, breach: Array, rows: NDArray[np.intp], part: float = 1.0) -> tuple[Array, Array]:
+        """Steps and their multipliers. Where one step cannot mend every rule, it mends a part of each."""
+        count, normals, rigid = self.unit.shape[1], self.normals[rows], self._rigid[rows]
+        asked = np.minimum(breach, part * np.maximum(breach, 0))
+        linear = self.gradient[rows] + times(normals.mT, rigid * asked)
+        upper = np.concatenate([self._upper[rows], -asked], axis=1)
+        steps, duals, failed = np.zeros(linear.shape), np.zeros(upper.shape), []
+        for at, row in enumerate(rows.tolist()):
             step, _, status, details = daqp.solve(
-                self._hessian, linear, self.normals, self._upper, self._lower, primal_tol=1e-11
+                self._hessian[row], linear[at], normals[at], upper[at], self._lower[row], primal_tol=1e-11
             )
             if status > 0:
-                duals = details["lam"]
-                duals[:count] += self._pinned * step
-                slack = np.minimum(breach + self.normals @ step, 0)
-                duals[count:] = np.maximum(duals[count:] + self._rigid * slack, 0)
-                return step, duals
-        return None
+                steps[at], duals[at] = step, details["lam"]
+            else:
+                failed.append(at)
+        duals[:, :count] += self._pinned[rows] * steps
+        duals[:, count:] = np.maximum(
+            duals[:, count:] + rigid * np.minimum(breach + times(normals, steps), 0), 0
+        )
+        if failed and part:
+            steps[failed], duals[failed] = self.solve(
+                breach[failed], rows[failed], part / 5 if part > 0.1 else 0
+            )
+        return steps, duals
+
+
+def _step(
+    model: DesignModel, kind: Kind, aim: Aim, enforced: Mask, design: Design, fine: Array, tolerance: float
+) -> tuple[Design, Array, Mask]:
+    """One iteration: the new designs, the fines on their broken rules, and which of them should go on."""
+    local, count, rows = _Quadratic(model, kind, aim, enforced, design), len(model.low), np.arange(len(fine))
+    step, duals = local.solve(local.breach, rows)
+    # A step must lower the aim plus the fine.
+    fine = np.maximum(0.5 * fine, 1.5 * duals[:, count:].max(axis=-1) + 1e-3)
+    change, before = times(local.normals, step), np.maximum(local.breach, 0).sum(axis=-1)
+    mended = before - np.maximum(local.breach + change, 0).sum(axis=-1)
+    merit = aim.value(design.outputs) + fine * before + 1e-13
+    promise = np.maximum(fine * mended - (local.gradient * step).sum(axis=-1), 0)
+    duals[:, count:] /= local.lengths
+
+    variables, outputs, breach = design.variables.copy(), design.outputs.copy(), local.breach.copy()
+    lengths, after = np.zeros(len(fine)), breach
+    for attempt, length in enumerate((1.0, 1.0, 0.4, 0.15, 0.05, 0.01, 0.001)):
+        taken = length * step[rows]
+        if attempt == 1:  # curved rules can spoil a good step; allow for their curvature and try again
+            taken = local.solve(np.where(np.isfinite(after), after - change[rows], breach[rows]), rows)[0]
+        moved = np.minimum(
+            np.maximum(variables[rows] + taken * local.unit[rows], kind.low[rows]), kind.high[rows]
+        )
+        reached = evaluate(model, moved)
+        after = local.breach_of(reached, rows)
+        value = (take(aim, rows) if attempt else aim).value(reached) + fine[rows] * np.maximum(after, 0).sum(
+            axis=-1
+        )
+        good = value <= merit[rows] - 1e-4 * length * promise[rows]
+        done = rows[good]
+        variables[done], outputs[done], breach[done], lengths[done] = (
+            moved[good],
+            reached[good],
+            after[good],
+            length,
+        )
+        rows, after = rows[~good], after[~good]
+        if not len(rows):
+            break
+
+    violation = np.maximum(breach.max(axis=-1), 0)
+    conflicting = (promise <= 1e-3 * tolerance) & (mended <= 1e-6 * before)
+    going = (lengths > 0) & ~conflicting & ((promise > tolerance) | (violation > tolerance))
+    duals = lengths[:, None] * duals + (1 - lengths[:, None]) * design.multipliers
+    return Design(variables, duals, outputs, violation), fine, going
 
 
 def improve(
     model: DesignModel, kind: Kind, aim: Aim, start: Design, enforced: Mask, tolerance: float, most: int = 40
 ) -> Design:
     """Descend from `start` until the next step's error, and the breach of any rule, are near `tolerance`."""
-    count, head = len(kind.low), model.first_rule
-    rules = np.flatnonzero(enforced)
-    rows, kept = head + rules, np.concatenate([np.arange(count), count + rules])
-    design, duals, fine = start._replace(violation=np.inf), start.multipliers[kept], 0.0
-    if not np.isfinite(design.outputs[:head].sum() + design.outputs[rows].sum()):
-        return design
-
+    if start.variables.ndim == 1:
+        batch = improve(
+            model, take(kind, None), take(aim, None), take(start, None), enforced[None], tolerance, most
+        )
+        return take(batch, 0)
+    design, count = Design(*(part.copy() for part in start)), len(start.variables)
+    design.multipliers[:, len(model.low) :] *= enforced
+    design.violation[:] = np.inf
+    defined = np.isfinite(start.outputs)
+    defined[:, model.first_rule :] |= ~enforced
+    rows, fine = np.flatnonzero(defined.all(axis=-1)), np.zeros(count)
     for _ in range(most):
-        local = _Quadratic(model, kind, aim, rows, design, duals)
-        if (solved := local.solve(local.breach)) is None:
+        if not len(rows):
             break
-        step, found = solved
-        # A step must lower the aim plus a fine on broken rules.
-        fine = max(0.5 * fine, 1.5 * float(found[count:].max(initial=0)) + 1e-3)
-        after, before = local.breach + local.normals @ step, float(np.maximum(local.breach, 0).sum())
-        mended = before - float(np.maximum(after, 0).sum())
-        merit = aim.value(design.outputs) + fine * before + 1e-13
-        promise = max(fine * mended - float(local.gradient @ step), 0.0)
-
-        for attempt, length in enumerate((1.0, 1.0, 0.4, 0.15, 0.05, 0.01, 0.001)):
-            taken = length * step
-            if attempt == 1:  # curved rules can spoil a good step; allow for their curvature and try again
-                if not np.isfinite(after).all() or not (solved := local.solve(after - local.normals @ step)):
-                    continue
-                taken = solved[0]
-            moved = np.minimum(np.maximum(design.variables + taken * local.unit, kind.low), kind.high)
-            reached = evaluate(model, moved)
-            after = reached[rows] / local.lengths
-            if (
-                aim.value(reached) + fine * float(np.maximum(after, 0).sum())
-                <= merit - 1e-4 * length * promise
-            ):
-                break
-        else:
-            design = design._replace(violation=float(local.breach.max(initial=0)))
-            break
-        design = Design(moved, start.multipliers, reached, float(after.max(initial=0)))
-        found[count:] /= local.lengths
-        duals = found if length == 1 else duals + length * (found - duals)
-        if promise <= tolerance and design.violation <= tolerance:
-            break
-        if promise <= 1e-3 * tolerance and mended <= 1e-6 * before:
-            break  # the rules conflict here
-
-    multipliers = np.zeros_like(start.multipliers)
-    multipliers[kept] = duals
-    return design._replace(multipliers=multipliers)
+        some = (
+            (kind, aim, design)
+            if len(rows) == count
+            else (take(kind, rows), take(aim, rows), take(design, rows))
+        )
+        moved, fine[rows], going = _step(
+            model, some[0], some[1], enforced[rows], some[2], fine[rows], tolerance
+        )
+        for whole, part in zip(design, moved, strict=True):
+            whole[rows] = part
+        rows = rows[going]
+    return design

@@ -8,9 +8,10 @@ from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
 from lineplan_protocol.links import Penalty
 from lineplan_services.answering import exceeds
-from lineplan_services.engineering.design import Aim, Design, evaluate, improve
+from lineplan_services.engineering.design import Aim, Design, design_at, evaluate, improve
+from lineplan_services.engineering.fits import FITS, refit
 from lineplan_services.engineering.model import DesignModel, Kind, Mask, no_machine
-from lineplan_services.engineering.subproblem import FITS, Response, Subproblem
+from lineplan_services.engineering.subproblem import Response, Subproblem
 
 _STARTS = 24
 
@@ -22,10 +23,6 @@ def _starts(model: DesignModel, kind: Kind) -> Iterator[Design]:
         reach = min(1.0, 2 * attempt / _STARTS)
         variables = model.start + reach * (random.uniform(model.low, model.high) - model.start)
         yield design_at(model, np.clip(variables, kind.low, kind.high))
-
-
-def design_at(model: DesignModel, variables: Array) -> Design:
-    return Design(variables, np.zeros(len(variables) + len(model.rule_names)), evaluate(model, variables))
 
 
 def meeting(model: DesignModel, kind: Kind, start: Design, rules: Mask) -> Design:
@@ -59,7 +56,7 @@ def meeting(model: DesignModel, kind: Kind, start: Design, rules: Mask) -> Desig
     )
     compromise = design_at(model, np.minimum(kind.low + least.x * span, kind.high))
     found = improve(model, kind, aim, compromise, rules, 1e-11)
-    return found if found.violation <= FITS else compromise._replace(violation=1 + float(least.fun))
+    return found if found.violation <= FITS else compromise._replace(violation=np.array(1 + least.fun))
 
 
 def first_response(model: DesignModel, kind: Kind, scales: Array, who: str) -> Response:
@@ -72,9 +69,9 @@ def first_response(model: DesignModel, kind: Kind, scales: Array, who: str) -> R
         stay = np.concatenate([design.outputs[: model.cost_index + 2], np.zeros(machines)])
         prices, weights = np.zeros((2, len(stay)))
         prices[-machines:], weights[: len(scales)] = 1e-9, scales**-2.0
-        problem = Subproblem(model, kind, Penalty(stay, prices, weights), scales, kind.routes)
-        unrouted = Response(design, np.zeros(len(kind.routes)), 0.0)
-        if (response := problem.refit(unrouted, np.zeros_like(kind.routes))) is not None:
+        problem = Subproblem(model, kind, Penalty(stay, prices, weights), scales)
+        unrouted = Response(design, np.zeros(len(kind.routes)), np.array(0.0))
+        if (response := refit(problem, unrouted, np.zeros_like(kind.routes))) is not None:
             return response
         unroutable.append(design)
         if len(unroutable) == 4:
@@ -117,6 +114,6 @@ def _conflict(model: DesignModel, kind: Kind, nearest: Design, who: str) -> str:
         for row in np.flatnonzero(kind.rules & exceeds(smaller, larger))
     ]
     return (
-        f"engineering.toml: no design{who} was found that meets every rule, from {_STARTS} starts. The nearest "
-        f"breaks {'; '.join(broken)}. Ease a rule, widen the variables' bounds, or give a better start."
+        f"engineering.toml: no design{who} was found that meets every rule, from {_STARTS} starts. The "
+        f"nearest breaks {'; '.join(broken)}. Ease a rule, widen the bounds, or give a better start."
     )

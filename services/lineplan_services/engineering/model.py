@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from math import isfinite
+from typing import Any, NamedTuple, TypeAlias
 
 import casadi
 import numpy as np
@@ -34,8 +35,7 @@ class Setting:
     ranges: Mapping[str, tuple[float, float]]  # of the surveyed characteristics
 
 
-@dataclass(frozen=True)
-class Kind:
+class Kind(NamedTuple):
     """The rules of the products that share them."""
 
     rules: Mask  # the rows that always hold
@@ -97,6 +97,8 @@ class DesignModel:
         surveyed = [own[name] for name in setting.ranges]
         self.characteristics = [*surveyed, *(name for name in own.values() if name not in surveyed)]
         common = [self._rule(name, rule, names) for name, rule in product.constraints.items()]
+        if not common and not surveyed:  # the solver expects at least one row
+            common.append(self._row("none", "0 <= 1", 0, 1))
         for name, (low, high) in zip(surveyed, setting.ranges.values(), strict=True):
             common.append(self._row(f"lowest surveyed {name}", f"{name} >= {low:g}", low, names[name]))
             common.append(self._row(f"highest surveyed {name}", f"{name} <= {high:g}", names[name], high))
@@ -141,8 +143,8 @@ class DesignModel:
             for column in _columns(step):
                 if fold(column) not in setting.specifications:
                     yield (
-                        f"engineering.toml, components.{part.name}.operations.{step.name}: the machines table "
-                        f'has no specification "{column}".{suggest(column, setting.specifications)} '
+                        f"engineering.toml, components.{part.name}.operations.{step.name}: the machines "
+                        f'table has no specification "{column}".{suggest(column, setting.specifications)} '
                         "Add the column, or correct the name. Engineering is never told the costs."
                     )
         for machine in sorted(barred - set(setting.machines)):
@@ -206,6 +208,8 @@ class DesignModel:
             raise StudyError(*problems)
         self.route_operation = np.array([operation for operation, _, _ in routes], dtype=int)
         self.route_machine = np.array([machine for _, machine, _ in routes], dtype=int)
+        self.of_operation = np.eye(len(self.operations))[:, self.route_operation].copy()
+        self.on_machine = np.eye(len(self.setting.machines))[:, self.route_machine].copy()
         self.route_limits = np.zeros((len(routes), len(self._sides)), dtype=bool)
         for route, (_, _, limits) in enumerate(routes):
             self.route_limits[route, limits] = True
@@ -264,7 +268,9 @@ class DesignModel:
         inputs, count = self._inputs(design), len(design)
         jacobian = self._jacobian(inputs).reshape(len(factors), len(inputs))
         hessian = self._hessian(inputs, factors).reshape(len(inputs), len(inputs))
-        if not np.isfinite(jacobian.sum() + hessian.sum()):  # a time is undefined beyond its machine's limits
+        if not isfinite(
+            np.vdot(jacobian, jacobian) + np.vdot(hessian, hessian)
+        ):  # a time is undefined beyond its machine's limits
             jacobian, hessian = (np.nan_to_num(part, posinf=0, neginf=0) for part in (jacobian, hessian))
         if not self.simulator:
             return jacobian, hessian

@@ -1,4 +1,4 @@
-"""The user's own Python function as an engineering model: cached, differentiated, and survived when it fails."""
+"""The user's own Python function as an engineering model: cached, differentiated, and free to fail."""
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -31,7 +31,7 @@ class Simulator:
         return self._values(tuple(design.tolist()))
 
     def expansion(self, design: Array) -> tuple[Array, Array]:
-        """The outputs' first derivatives (outputs x variables) and second (outputs x variables x variables)."""
+        """The first derivatives (outputs x variables) and the second (outputs x variables x variables)."""
         return self._expansion(tuple(design.tolist()))
 
     def _guarded(

@@ -118,7 +118,7 @@ def _solve(plant: Plant, orders: Orders, hours: Array, fewest: Array, most: Arra
         integrality=np.concatenate(
             [np.zeros(sizes.size + routes), fewest < most, np.full(products, orders.tooling_cost > 0)]
         ),
-        options={"mip_rel_gap": 1e-6, "node_limit": 5000},
+        options={"mip_rel_gap": 1e-6, "node_limit": 5000, "presolve": sizes.size + routes > 1000},
     )
     if solution.x is None:
         return None

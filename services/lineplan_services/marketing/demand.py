@@ -8,7 +8,6 @@ from scipy.interpolate import CubicSpline
 from lineplan_protocol.department import Array
 from lineplan_services.marketing.market import Market
 
-_POWERS = np.arange(3, -1, -1)
 _DERIVATIVE = np.diag([3.0, 2.0, 1.0], k=1)  # takes a cubic's coefficients, highest first, to its slope's
 
 
@@ -26,14 +25,16 @@ class Demand:
         self.buyers = market.market_size * market.weights
         count, most = len(attributes), max(len(attribute.levels) for attribute in attributes)
         self._knots = np.full((count, most - 1), np.inf)
-        self._cubics = np.zeros((count, most - 1, 4, most))
+        cubics = np.zeros((count, most - 1, 4, most))
         self.partworths = np.zeros((count, most, len(market.weights)))
         for index, attribute in enumerate(attributes):
             knots, levels = (attribute.levels - self.low[index]) / self.span[index], len(attribute.levels)
             spline = CubicSpline(knots, np.eye(levels), bc_type="natural")
             self._knots[index, : levels - 1] = knots[:-1]
-            self._cubics[index, : levels - 1, :, :levels] = spline.c.transpose(1, 0, 2)
+            cubics[index, : levels - 1, :, :levels] = spline.c.transpose(1, 0, 2)
             self.partworths[index, :levels] = attribute.partworths
+        orders = [cubics, _DERIVATIVE.T @ cubics, _DERIVATIVE.T @ _DERIVATIVE.T @ cubics]
+        self._cubics = [np.concatenate(orders[: order + 1], axis=3) for order in range(3)]
         self._attribute = np.arange(count)
         self._flat = self.partworths.reshape(count * most, -1)
 
@@ -58,11 +59,11 @@ class Demand:
     def basis(self, offers: Array, derivatives: int = 0) -> Array:
         """Each level's weight in the splines: offers x attributes x (value, slope, ...) x levels."""
         piece = (offers[:, :, None] >= self._knots[:, 1:]).sum(axis=2)
-        powers = np.empty((*offers.shape, derivatives + 1, 4))
-        powers[:, :, 0] = (offers - self._knots[self._attribute, piece])[:, :, None] ** _POWERS
-        for order in range(derivatives):
-            powers[:, :, order + 1] = powers[:, :, order] @ _DERIVATIVE.T
-        return powers @ self._cubics[self._attribute, piece]
+        powers = np.ones((*offers.shape, 1, 4))
+        powers[:, :, 0, :3] = (offers - self._knots[self._attribute, piece])[:, :, None]
+        powers[:, :, 0, 2::-1] = powers[:, :, 0, :3].cumprod(axis=2)
+        cubics = self._cubics[derivatives][self._attribute, piece]
+        return (powers @ cubics).reshape(*offers.shape, derivatives + 1, -1)
 
     def utility(self, offers: Array) -> Array:
         """Offers x respondents."""

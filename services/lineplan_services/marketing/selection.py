@@ -61,7 +61,10 @@ class Shelf:
         self._design = np.repeat(np.arange(designs), len(self._prices))
         self._odds = np.exp(demand.utility(self._offers)[:, self._sample])
         self._margins = self._margin(self._offers, catalogue.costs[self._design])
-        self._scratch = np.empty_like(self._odds)
+        # Ranking needs few digits, and single precision halves the time.
+        self._rough_odds = np.where(self._odds > 1e-30, self._odds, 0.0).astype(np.float32)
+        self._scratch = np.empty_like(self._rough_odds)
+        self._on_grid = np.isin(self._offers[:, -1], _PRICES)
 
         self.offers = np.full((len(kinds), len(demand.low)), np.inf)  # an empty place is far from all
         self._line_odds = np.zeros((len(kinds), len(self._buyers)))
@@ -102,9 +105,11 @@ class Shelf:
     def gains(self, product: int, among: NDArray[np.bool_] | None = None) -> Array:
         """What the line gains with each candidate (a design at a price) in a product's place."""
         total, earned = self._without(product)
-        share = np.add(self._odds, total, out=self._scratch)
-        np.divide(self._odds, share, out=share)
-        won, lost = (share @ np.stack([self._buyers, self._buyers * earned / total], axis=1)).T
+        share = np.add(self._rough_odds, np.clip(total, 1e-30, 1e30).astype(np.float32), out=self._scratch)
+        np.divide(self._rough_odds, share, out=share)
+        won, lost = (
+            share @ stake.astype(np.float32) for stake in (self._buyers, self._buyers * earned / total)
+        )
         gains = self._margins * won - lost + float(earned / total @ self._buyers) - self.profit
 
         allowed = self._catalogue.kinds == self._kinds[product]
@@ -116,7 +121,7 @@ class Shelf:
             room = np.where(allowed, room.min(axis=1, initial=np.inf), -1.0)
             allowed &= room >= min(self._min_distance, room.max())
         fixed = self._fixed_prices[product]
-        priced = np.isin(self._offers[:, -1], _PRICES if np.isnan(fixed) else fixed)
+        priced = self._on_grid if np.isnan(fixed) else self._offers[:, -1] == fixed
         return np.where(allowed[self._design] & priced, gains, -np.inf)
 
     def fill(self, random: np.random.Generator, variety: float) -> list[int]:

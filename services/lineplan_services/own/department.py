@@ -85,7 +85,8 @@ class OwnDepartment(Answering[str]):
                 faults.append(f"{who}: a link is outside its bounds")
             count = len(solver.evaluate(vector).inequalities)
             faults += [
-                f"{who}: breaks {f'inequality {rule + 1}' if rule < count else f'equality {rule - count + 1}'}"
+                f"{who}: breaks "
+                + (f"inequality {rule + 1}" if rule < count else f"equality {rule - count + 1}")
                 for rule in np.flatnonzero(~(solver.breaches(vector) <= TOLERANCE))
             ]
         variables = {n: starts[:, solver.linked + i] for i, n in enumerate(self._subproblem.variables)}

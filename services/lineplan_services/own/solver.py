@@ -60,12 +60,12 @@ class Solver:
             return Point(cost, listed(problem.inequalities), listed(problem.equalities))
         except Exception as error:
             raise StudyError(
-                f"{describe_failure(error, self._source)}, at {str(named)[:300]}. Mend the function, or bound "
-                "its variables to where it is defined."
+                f"{describe_failure(error, self._source)}, at {str(named)[:300]}. Mend the function, "
+                "or bound its variables to where it is defined."
             ) from None
 
     def slopes(self, vector: Array, units: Array, free: Array) -> Array:
-        """Rows for the cost, the inequalities and the equalities; a column for each `free` entry, per unit."""
+        """Rows for the cost, the inequalities and the equalities; a column for each `free` entry."""
         columns = []
         for index in np.flatnonzero(free):
             ahead, behind = vector.copy(), vector.copy()

@@ -1,0 +1,84 @@
+"""One relaxed start, coordinated over real processes, and the same start given to Ipopt."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lineplan import load_study
+from lineplan.all_in_one import relaxed_start
+from lineplan.planning import local_venue
+from lineplan.venue import host
+from lineplan.watching import Watcher
+from lineplan_coordinator.coordination import coordinate
+from lineplan_coordinator.hub import Hub
+from lineplan_coordinator.rounds import State
+from lineplan_coordinator.search.catalogue import compile_catalogue, pick_start, price_range
+from lineplan_coordinator.search.firm import Firm, convene
+from lineplan_coordinator.search.lineup import UNLIMITED
+from lineplan_coordinator.search.trials import SEARCH_TOLERANCE
+from lineplan_services.engineering.files import load_products
+from lineplan_services.manufacturing.files import load_plants
+from lineplan_services.marketing.files import load_markets
+
+
+@dataclass(frozen=True)
+class OneStart:
+    seconds: float  # to the search's own stopping rule
+    seconds_to_match: float | None  # until it stays within 0.1% of the baseline's profit, or above it
+    rounds: int
+    profit: float
+    shares: dict[str, float]  # of the wall time
+    baseline_seconds: float  # building the program and solving it
+    baseline_profit: float | None
+    baseline_converged: bool
+
+
+def one_start(folder: Path, products: int, cap: float) -> OneStart:
+    trace: list[tuple[float, float]] = []
+
+    async def work(hub: Hub) -> tuple[Firm, State, State, dict[str, float]]:
+        firm = await convene(hub, products)
+        terms = firm.terms(np.zeros(len(firm.machines)), np.full(len(firm.machines), UNLIMITED))
+        idle, full = await price_range(firm, terms)
+        # With machine time priced as new, the start has no design bent to an owned machine, so neither
+        # method is asked for a discrete choice.
+        start = await pick_start(firm, await compile_catalogue(firm, 24, 0, idle, terms), 0, 0.0, full, terms)
+
+        def clocks() -> np.ndarray:
+            teams = (hub.timings[role] for role in ("marketing", "engineering"))
+            return np.array([[team.working, team.transport, team.waiting] for team in teams])
+
+        def note(state: State) -> None:
+            trace.append((time.perf_counter() - began, -state.objective - state.money * state.misfit))
+
+        before, began = clocks(), time.perf_counter()
+        final = await coordinate(hub, firm.network, start, SEARCH_TOLERANCE, 300, note)
+        spent = (clocks() - before) / trace[-1][0]  # manufacturing answers while marketing does
+        shares = dict(zip(("marketing", "engineering"), spent[:, 0].tolist(), strict=True))
+        shares |= {
+            "transport": spent[:, 1].sum(),
+            "waiting": spent[:, 2].sum(),
+            "coordination": 1 - spent.sum(),
+        }
+        return firm, start, final, shares
+
+    firm, start, final, shares = host(
+        local_venue(load_study(folder), products, None, None, None), work, Watcher(False)
+    )
+    models = load_markets(folder)[""], load_plants(folder)[""], load_products(folder)[""]
+    other = relaxed_start(firm, *models, 0, time.monotonic() + cap, start, routes_of=final)
+    goal = other.profit if other.converged else trace[-1][1]
+    behind = [index for index, (_, profit) in enumerate(trace) if profit < goal - 1e-3 * abs(goal)]
+    matched = trace[behind[-1] + 1 :] if behind else trace
+    return OneStart(
+        trace[-1][0],
+        matched[0][0] if matched else None,
+        final.rounds,
+        trace[-1][1],
+        shares,
+        other.build_seconds + other.solve_seconds,
+        other.profit if np.isfinite(other.profit) else None,
+        other.converged,
+    )
