@@ -55,7 +55,7 @@ class AllInOne(Method):
         self._problem = Problem(firm, market, plant, product)
         self._program, self._starts = Program(self._problem, deadline), Starts(self._problem, deadline)
         # Effort is counted in solves, never in seconds. A long line has dearer solves, so it gets fewer.
-        self._starts_left = int(np.clip(64 // firm.products, 1, 4))
+        self._starts_left = 8 if firm.products <= 3 else int(np.clip(64 // firm.products, 1, 4))
         self._attempts = int(np.clip(2000 // firm.products, 8, 100))
         self._lines: list[Line] = []  # waiting to be solved
         self._relaxed: list[Solution] = []  # distinct, best first
