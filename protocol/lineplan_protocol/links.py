@@ -46,7 +46,7 @@ def declared(entries: Any) -> tuple[list[Link], set[str]]:
     """Read the links of a `setup` reply, and the names of those that it quotes."""
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise ValueError("links must be a list of maps")
-    links = []
+    links: list[Link] = []
     for entry in entries:
         name, scale, start = entry.get("name"), entry.get("scale"), entry.get("start")
         if not isinstance(name, str) or any(link.name == name for link in links):

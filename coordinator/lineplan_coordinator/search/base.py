@@ -47,7 +47,7 @@ class Method:
     def converged(self) -> bool | None:
         """Whether the plan's coordination met the stopping rule; None if it came of no coordination."""
         source = self.progress.source
-        return source and source.state.error <= FINAL_TOLERANCE
+        return None if source is None else source.state.error <= FINAL_TOLERANCE
 
     def new_seed(self) -> int:
         return int(self.random.integers(2**31))

@@ -84,8 +84,9 @@ class Cascade(Method):
         )
         trials = self.track.enter(await self.fresh_starts(idle, full))
         # A first plan at once, so that an early stop has one to keep.
-        await self.settle(trials[0])
-        await self.race_into(self.progress.relaxed, trials, self.effort.width + 1)
+        await asyncio.gather(
+            self.settle(trials[0]), self.race_into(self.progress.relaxed, trials, self.effort.width + 1)
+        )
         return MOVES
 
     async def explore(self, pool: list[Trial], index: int) -> None:
@@ -133,9 +134,9 @@ class Cascade(Method):
         relaxed, whole = progress.relaxed, progress.whole
         best = whole[0].profit if whole else -np.inf
         loss = (relaxed[0].profit - best) / revenue(firm, relaxed[0])
-        if whole and (self.spent(1.0) or loss < GAIN):
-            return POLISH
         costly = bool(whole) and loss > _COSTLY_ROUNDING
+        if whole and (self.spent(1.5 if costly else 1.0) or loss < GAIN):
+            return POLISH
 
         hopeful = [
             (relaxed, i)
@@ -151,7 +152,7 @@ class Cascade(Method):
             await self.try_purchases(
                 trial, [p for p in purchases if not np.array_equal(p, self.bounds(trial)[1])]
             )
-        elif not whole or loss < 8 * GAIN:
+        elif not whole or loss < _COSTLY_ROUNDING / 3:
             return POLISH
         elif costly and (bought := self.bounds(whole[0])[1]).tolist() not in progress.widened:
             progress.widened.append(bought.tolist())
@@ -174,7 +175,7 @@ class Cascade(Method):
         progress.relaxed[:1] = await self.track.run(POLISH, progress.relaxed[:1], 1e-3, rounds // 3)
 
         # A rule of the user's own department holds only as closely as the links agree.
-        for tolerance in (FINAL_TOLERANCE / (10 if self.effort.width > 1 else 1), 1e-7, 1e-9):
+        for tolerance in (FINAL_TOLERANCE, 1e-7, 1e-9):
             finalists = await self.track.run(POLISH, finalists, tolerance, rounds)
             if (plan := await self.settle(finalists[0])) and progress.plan:
                 if plan.profit >= progress.plan.profit - 1e-6 * plan.revenue:
@@ -197,9 +198,8 @@ class Cascade(Method):
             if other is None or trial is None:  # no other machine will do, so there is nothing to compare
                 continue
             if other.profit > plan.profit + GAIN * plan.revenue:  # the fit was a trap, not a gain
-                trial = replace(
-                    trial, state=replace(trial.state, terms=self.firm.terms(other.bought, other.bought))
-                )
+                terms = {**trial.state.terms, **self.firm.terms(other.bought, other.bought)}
+                trial = replace(trial, state=replace(trial.state, terms=terms))
                 self.keep(other, trial)
                 progress.whole[:1], progress.compromises = [trial], []
                 return POLISH
@@ -227,6 +227,7 @@ class _Unfitted(Cascade):
         assert self._source is not None
         idle, full = await price_range(self.firm, self.relaxed_terms)
         idle = np.where(np.arange(len(idle)) == self.firm.unfitted, full, idle)
-        starts = [replace(self._source.state, terms=self.relaxed_terms), *await self.fresh_starts(idle, full)]
+        freed = replace(self._source.state, terms={**self._source.state.terms, **self.relaxed_terms})
+        starts = [freed, *await self.fresh_starts(idle, full)]
         await self.race_into(self.progress.relaxed, self.track.enter(starts, self._source), 1)
         return MOVES

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Effort:
-    rounds: int  # after which no new search step begins
+    rounds: int  # after which no new step begins; half as many again where whole machines are costly
     starts: int
     moves: int  # in a batch
     depth: int  # batches of moves that must fail before a line counts as the best in its neighbourhood
@@ -26,5 +26,5 @@ def effort_for(products: int) -> Effort:
 def effort_aside(products: int) -> Effort:
     """For a plan that is only wanted for comparison."""
     if products <= 32:
-        return Effort(260, starts=6, moves=6, depth=1, width=1, purchases=2)
+        return Effort(200, starts=4, moves=5, depth=1, width=1, purchases=2)
     return Effort(0, starts=0, moves=4, depth=1, width=1, purchases=0)

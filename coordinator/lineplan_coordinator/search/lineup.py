@@ -95,7 +95,7 @@ async def seat(
 ) -> State:
     """A consistent state for a line, with every multiplier at its target setter's marginal value."""
     network, machining = firm.network, line.hours @ hour_values
-    appraisal = await appraise(firm, line.outputs, prices, machining)
+    appraisal = await appraise(firm, line.outputs, prices, machining, **terms.get(MARKETING, {}))
     values = np.zeros(network.size)
     values[network.spans[MARKETING]] = appraisal["values"]
     volumes, prices = (values[network.place(MARKETING, link)] for link in (VOLUME, PRICE))
@@ -109,7 +109,9 @@ async def seat(
         multipliers[network.pairs(name, ENGINEERING)] = -appraisal["marginals"][
             network.place(MARKETING, name)
         ]
-    multipliers[network.pairs(VOLUME, ENGINEERING)] = machining
+    multipliers[network.pairs(VOLUME, ENGINEERING)] = machining * (
+        1 - terms.get(MARKETING, {}).get("withdrawn", 0)
+    )
     multipliers[network.pairs(PLANT_COST)] = -1.0
     for machine, value in zip(firm.machines, hour_values, strict=True):
         multipliers[network.pairs(hours_link(machine))] = -value

@@ -6,6 +6,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lineplan_coordinator.replies import having
 from lineplan_coordinator.rounds import State, penalties
@@ -23,7 +24,7 @@ _SHORT = 12  # up to this many products, moves are tried one at a time
 class Swap(NamedTuple):
     gain: float  # estimated, with the other products and the price of machine time as they are
     product: int
-    design: int
+    design: int | None  # None withdraws the product
     price: float
 
 
@@ -48,25 +49,32 @@ async def neighbours(
     refits, row = await propose(firm, {**state.terms[ENGINEERING], "afresh": False, "count": OPTIONS}, rows)
     options = refits.plus(line.take(sources)).plus(catalogue.made_with(state.terms))
 
-    async def exchange(asked: Array, in_turn: bool) -> tuple[Array, Array]:
+    withdrawn = state.terms.get(MARKETING, {}).get("withdrawn", np.zeros(firm.products))
+    setup = float(
+        firm.product["setup_hours"].sum() * (hour_values @ line.hours.sum(axis=0)) / (line.hours.sum() or 1)
+    )
+    fixed_cost = firm.product["tooling_cost"] + setup  # of having a product at all
+
+    async def exchange(asked: NDArray[np.intp], in_turn: bool) -> tuple[Array, Array, Array]:
         request = {
             **on_offer(firm, options, hour_values),
             "characteristics": line.outputs[:, : len(firm.surveyed)],
             "prices": prices,
-            "costs": line.unit_costs(hour_values),
+            "costs": np.where(withdrawn, prices, line.unit_costs(hour_values)),
             "asked": asked.astype(float),
             "in_turn": in_turn,
         }
         shape = (len(asked), len(options))
         reply = await firm.departments.call(
-            MARKETING, "exchange", request, having(possible=shape, gains=shape, prices=shape)
+            MARKETING, "exchange", request, having(possible=shape, gains=shape, prices=shape, worth=shape[:1])
         )
-        return np.where(reply["possible"] > 0, reply["gains"], -np.inf), reply["prices"]
+        gains = reply["gains"] - fixed_cost * withdrawn[asked, None]
+        return np.where(reply["possible"] > 0, gains, -np.inf), reply["prices"], reply["worth"]
 
     asked = np.concatenate([sources, random.permutation(np.setdiff1d(np.arange(firm.products), sources))])[
         :_ASKED
     ]
-    gains, offered = await exchange(asked[:_SOURCES], in_turn=False)
+    gains, offered, worth = await exchange(asked[:_SOURCES], in_turn=False)
 
     def swap(at: int, design: int) -> Swap:
         return Swap(float(gains[at, design]), int(asked[at]), design, float(offered[at, design]))
@@ -75,7 +83,7 @@ async def neighbours(
     places = options.outputs[:, : len(span)] / span
     own_fits = [swap(at, design) for design, at in enumerate(row.tolist())]
     jumps = _jumps(gains, places, line.outputs[sources, : len(span)] / span, count * (batch + 1))
-    shifts = np.array([options.hours[s.design] - line.hours[s.product] for s in own_fits])
+    shifts = options.hours[: len(row)] - line.hours[sources[row]]
     # When a machine is full, one product can only move onto it as another moves off.
     trades = [
         [own_fits[one], own_fits[other]]
@@ -83,7 +91,21 @@ async def neighbours(
         for other in range(one)
         if own_fits[one].product != own_fits[other].product and _opposed(shifts[one], shifts[other])
     ]
-    families: list[list[list[Swap]]] = [[[s] for s in own_fits], trades, [[swap(*jump)] for jump in jumps]]
+    # The other products adapt to a withdrawal, so it gains more than its estimate.
+    doubtful = [
+        Swap(fixed_cost - float(worth[at]), product, None, float(firm.market["high"][-1]))
+        for at, product in enumerate(sources.tolist())
+        if worth[at] < 1.5 * fixed_cost and fixed_cost and not withdrawn[product]
+    ]
+    doubtful.sort(key=lambda one: -one.gain)
+    together = [doubtful[:size] for size in (2, 4, 8, 16) if size < len(doubtful)]
+    families = [
+        [[s] for s in doubtful],
+        together,
+        [[s] for s in own_fits],
+        trades,
+        [[swap(*jump)] for jump in jumps],
+    ]
     ranked = [
         sorted((m for m in family if np.isfinite(_gain(m))), key=_gain, reverse=True) for family in families
     ]
@@ -93,19 +115,21 @@ async def neighbours(
     if firm.products > _SHORT:
         # One at a time would take a step for each product. Try the best of a whole pass together instead,
         # in batches of several sizes, since the price of machine time moves as a batch grows.
-        gains, offered = await exchange(asked, in_turn=True)
+        gains, offered, _ = await exchange(asked, in_turn=True)
         found = [
             swap(at, int(design)) for at, design in enumerate(gains.argmax(axis=1)) if gains[at, design] > 0
         ]
-        found.sort(reverse=True)
+        found.sort(key=lambda one: -one.gain)
         sizes = np.unique(np.geomspace(max(len(found) / 27, 1), max(len(found), 1), 4).round().astype(int))
         moves = [found[:size] for size in sizes if size <= len(found)] + moves
 
     async def seated(move: Sequence[Swap]) -> State:
-        chosen, new_prices = np.arange(firm.products), prices.copy()
-        for one in move:
-            chosen[one.product], new_prices[one.product] = firm.products + one.design, one.price
-        return await seat(firm, line.plus(options).take(chosen), new_prices, hour_values, state.terms)
+        chosen, new_prices, idle = np.arange(firm.products), prices.copy(), withdrawn.copy()
+        for _, product, design, price in move:
+            new_prices[product], idle[product] = price, design is None
+            chosen[product] = product if design is None else firm.products + design
+        terms = {**state.terms, MARKETING: {"withdrawn": idle}} if fixed_cost else state.terms
+        return await seat(firm, line.plus(options).take(chosen), new_prices, hour_values, terms)
 
     return list(await asyncio.gather(*map(seated, moves[:count])))
 
@@ -122,7 +146,7 @@ def _jumps(gains: Array, designs: Array, products: Array, count: int) -> list[tu
     """The best replacements by a really different design, no two of them alike."""
     far = 0.3  # in surveyed ranges; coordination covers shorter distances by itself
     gains = np.where(np.linalg.norm(products[:, None] - designs, axis=2) > far, gains, -np.inf)
-    jumps = []
+    jumps: list[tuple[int, int]] = []
     while len(jumps) < count and np.isfinite(gains).any():
         product, design = (int(index) for index in np.unravel_index(gains.argmax(), gains.shape))
         jumps.append((product, design))

@@ -113,6 +113,7 @@ async def settle(firm: Firm, state: State, fewest: Array, most: Array) -> Plan |
         volumes=volumes,
         volume_weights=30 * state.weights[firm.network.pairs(VOLUME, ENGINEERING)[0]],
         reduction=1e-3,
+        **state.terms.get(MARKETING, {}),
     )
     prices = appraisal["values"][firm.network.place(MARKETING, PRICE)]
     most_sold = appraisal["demand"]
@@ -124,7 +125,9 @@ async def settle(firm: Firm, state: State, fewest: Array, most: Array) -> Plan |
     worth = np.maximum(margins - own_volume_costs(firm, state), 1.01 * firm.volume_costs(state, ENGINEERING))
     worth = np.minimum(worth, margins) if firm.own_roles else margins
     found = await purchase(firm, sheet, most_sold[:, None], worth[:, None], fewest, most)
-    return found and await checked(
+    if found is None:
+        return None
+    return await checked(
         firm, sheet, prices, found["volumes"], found["shares"], found["bought"], state.memory
     )
 

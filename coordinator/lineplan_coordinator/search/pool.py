@@ -31,7 +31,8 @@ def merge(firm: Firm, pool: list[Trial], found: list[Trial], size: int) -> None:
 def _alike(firm: Firm, one: Trial, other: Trial) -> bool:
     if not np.array_equal(*(trial.state.terms[MANUFACTURING]["most"] for trial in (one, other))):
         return False
-    # Sorted, since the order of the products means nothing.
-    first, second = (np.sort(firm.responses(t.state)[:, : len(firm.spans)], axis=0) for t in (one, other))
+    # The products that are made, sorted, since their order means nothing.
+    lines = (firm.responses(trial.state) for trial in (one, other))
+    first, second = (np.sort(line[line[:, firm.outputs] > 0, : len(firm.spans)], axis=0) for line in lines)
     near = abs(one.profit - other.profit) < 8 * GAIN * revenue(firm, one)
-    return near and bool((np.abs(first - second) < 0.1 * firm.spans).all())
+    return near and len(first) == len(second) and bool((np.abs(first - second) < 0.1 * firm.spans).all())

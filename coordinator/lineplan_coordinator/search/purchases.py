@@ -60,7 +60,7 @@ def _distinct(purchases: list[Array], known: Collection[tuple[float, ...]]) -> l
 
 async def under_purchase(firm: Firm, state: State, bought: Array) -> State | None:
     """A start for the same line in a plant with exactly these machines. None if that plant cannot make it."""
-    terms = firm.terms(bought, bought)
+    terms = {**state.terms, **firm.terms(bought, bought)}
     hours = firm.responses(state)[:, firm.outputs + 1 :]
     if not hours[:, terms[ENGINEERING]["available"] == 0].any() and (hours.sum(axis=1) > 0).all():
         return replace(state, terms=terms)

@@ -49,7 +49,7 @@ class Sequential(Method):
         # Engineering weighs one unit at a time.
         weights = curvature / np.maximum(best["demand"], 1e-9)[:, None]
         line = await design_for(
-            firm, np.arange(firm.products), targets, weights, hour_values, terms, options=1
+            firm, np.arange(firm.products, dtype=float), targets, weights, hour_values, terms, options=1
         )
 
         prices = best["values"][network.place(MARKETING, PRICE)]

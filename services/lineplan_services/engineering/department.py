@@ -101,7 +101,7 @@ class Engineering(Answering[Product]):
         response = problem.respond(last) if strictness is None else problem.respond_softly(last, strictness)
         return {
             "values": response.values(self._model),
-            "objective": np.full(len(response.volume), self._model.tooling_cost),
+            "objective": self._model.tooling_cost * (response.volume > 0),
             "memory": response.memory(),
         }
 

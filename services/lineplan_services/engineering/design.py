@@ -8,6 +8,7 @@ or the plan would depend on the number of workers. So sums run along the last ax
 multiplied in stacks, never across the rows.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import daqp
@@ -58,7 +59,8 @@ def take(rows: Rows, index: Any) -> Rows:
         part if part is None else take(part, index) if isinstance(part, tuple) else np.asarray(part)[index]
         for part in rows
     )
-    return type(rows)(*parts)
+    build: Callable[..., Rows] = type(rows)
+    return build(*parts)
 
 
 def evaluate(model: DesignModel, variables: Array) -> Array:

@@ -53,8 +53,8 @@ class _Compiled:
         self._inputs = [np.zeros(symbol.numel()) for symbol in inputs]
         self._output = np.zeros(output.shape[0] if output.shape[1] == 1 else output.shape)
         for index, values in enumerate(self._inputs):
-            self._buffer.set_arg(index, memoryview(values))
-        self._buffer.set_res(0, memoryview(self._output.reshape(-1)))
+            self._buffer.set_arg(index, values.data)
+        self._buffer.set_res(0, self._output.reshape(-1).data)
 
     def __call__(self, *inputs: Array) -> Array:
         for buffer, values in zip(self._inputs, inputs, strict=True):

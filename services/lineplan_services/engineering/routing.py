@@ -31,7 +31,7 @@ def cheapest(model: DesignModel, costs: Array, eligible: Mask) -> Array:
     """Shares that put each operation on its cheapest eligible route."""
     best = eligible & (costs <= least(model, costs, eligible))
     order = np.broadcast_to(np.arange(costs.shape[-1], dtype=float), costs.shape)
-    return (best & (order == least(model, order, best))).astype(float)
+    return np.where(best & (order == least(model, order, best)), 1.0, 0.0)
 
 
 def route(

@@ -7,6 +7,7 @@ from lineplan_protocol.links import PLANT_COST, Link, Penalty, declare, hours_li
 from lineplan_services.answering import Answering, exceeds
 from lineplan_services.manufacturing.allotment import allot
 from lineplan_services.manufacturing.plant import Plant
+from lineplan_services.manufacturing.purchase import Orders, schedule
 
 
 class Manufacturing(Answering[Plant]):
@@ -40,8 +41,6 @@ class Manufacturing(Answering[Plant]):
         }
 
     def purchase(self, arguments: Payload) -> Payload:
-        from lineplan_services.manufacturing.purchase import Orders, schedule  # SciPy is slow to import
-
         names = ("hours", "eligible", "setup_hours", "tooling_cost", "lots", "worth", "required")
         orders = Orders(*(arguments[name] for name in names))
         found = schedule(self._plant, orders, arguments["fewest"], arguments["most"])

@@ -1,15 +1,14 @@
 """Whole machines (the paper's Eq. 4): purchase, routing and volumes as one small integer program."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from lineplan_protocol.department import Array
 from lineplan_services.manufacturing.plant import Plant
+from lineplan_services.manufacturing.program import Program
 
 
 @dataclass(frozen=True)
@@ -44,13 +43,12 @@ def schedule(plant: Plant, orders: Orders, fewest: Array, most: Array) -> Schedu
     setup = np.einsum("jom,o->m", found.shares[made], orders.setup_hours)
     per_unit = np.einsum("jom,jom->jm", found.shares, orders.hours).T
     room = (plant.owned + found.bought) * plant.hours_per_machine - setup
-    most_volume = np.where(made, found.volumes, 0.0)
-    exact = milp(
-        -(orders.worth[:, 0] - plant.hourly_cost @ per_unit).clip(min=1e-9 * np.abs(orders.worth).max()),
-        constraints=LinearConstraint(per_unit, -np.inf, room + 1e-8 * plant.hours_per_machine),
-        bounds=Bounds(0, most_volume),
-    )
-    return None if exact.x is None else found._replace(volumes=np.clip(exact.x, 0, most_volume))
+    program, unit = Program(), np.maximum(found.volumes, 1e-9)
+    margins = np.maximum(orders.worth[:, 0] - plant.hourly_cost @ per_unit, 1e-9) * unit
+    kept = program.columns(-margins / margins.max(), 0, made)
+    program.put(program.rows(room + 1e-8 * plant.hours_per_machine)[:, None], kept, per_unit * unit)
+    exact = program.solve()
+    return None if exact is None else found._replace(volumes=np.clip(exact[0], 0, 1) * found.volumes)
 
 
 def _solve(plant: Plant, orders: Orders, hours: Array, fewest: Array, most: Array) -> Schedule | None:
@@ -63,7 +61,6 @@ def _solve(plant: Plant, orders: Orders, hours: Array, fewest: Array, most: Arra
     )
     job_of = job_of.reshape(products, operations)
     route_job, route_machine = np.nonzero(jobs >= 0)
-    routes, lots = len(route_job), orders.lots.shape[1]
     route_hours = jobs[route_job, route_machine]
 
     unit = max(float(orders.lots.sum(axis=1).mean()), 1e-9)
@@ -71,60 +68,33 @@ def _solve(plant: Plant, orders: Orders, hours: Array, fewest: Array, most: Arra
     # Loads are in a typical product's hours where that is less than a machine's, so that a small market's
     # load is not lost in the solver's tolerance.
     load = min(plant.hours_per_machine, unit * float(route_hours.max(initial=0.0))) or 1.0
-    by_product = sparse.kron(sparse.eye(products), np.ones((1, lots)), format="csr")
-    needs = sparse.csr_array(
-        (np.ones(job_of.size), (job_of.ravel(), np.repeat(np.arange(products), operations))),
-        shape=(len(jobs), products),
-    )
-    routed = sparse.csr_array((np.ones(routes), (route_job, np.arange(routes))), shape=(len(jobs), routes))
-    loads = sparse.csr_array(
-        (route_hours * unit / load, (route_machine, np.arange(routes))), shape=(machines, routes)
-    )
     # No plan needs more hours than all the work that a machine could take.
     work = np.einsum("j,jom->m", orders.lots.sum(axis=1), np.where(eligible, hours, 0.0))
     most = np.maximum(fewest, np.minimum(most, np.ceil(work / plant.hours_per_machine)))
-    blocks: list[list[Any]] = [
-        [-needs @ by_product, routed, None, None],
-        [None, loads, -sparse.diags(np.minimum(work, plant.hours_per_machine) / load), None],
-        [by_product, None, None, -sparse.diags(orders.lots.sum(axis=1) / unit)],
-    ]
-    upper = np.concatenate(
-        [np.zeros(len(jobs)), plant.owned * plant.hours_per_machine / load, np.zeros(products)]
-    )
-    lower = np.concatenate([np.zeros(len(jobs)), np.full(machines + products, -np.inf)])
-    sizes = orders.lots.ravel() / unit
-    solution = milp(
-        np.concatenate(
-            [
-                -orders.worth.ravel() * unit,
-                route_hours * plant.hourly_cost[route_machine] * unit,
-                plant.capital_charge + 1e-6 * money,  # never buy an idle machine, even a free one
-                np.full(products, orders.tooling_cost),
-            ]
-        )
-        / money,
-        constraints=LinearConstraint(sparse.block_array(blocks), lower, upper),
-        bounds=Bounds(
-            np.concatenate(
-                [
-                    sizes * orders.required,
-                    np.zeros(routes),
-                    fewest,
-                    np.full(products, not orders.tooling_cost),
-                ]
-            ),
-            np.concatenate([sizes, np.full(routes, np.inf), most, np.ones(products)]),
-        ),
-        integrality=np.concatenate(
-            [np.zeros(sizes.size + routes), fewest < most, np.full(products, orders.tooling_cost > 0)]
-        ),
-        options={"mip_rel_gap": 1e-6, "node_limit": 5000, "presolve": sizes.size + routes > 1000},
-    )
-    if solution.x is None:
+
+    program, sizes = Program(), orders.lots / unit
+    sold = program.columns(-orders.worth * unit / money, sizes * orders.required, sizes)
+    routed = program.columns(route_hours * plant.hourly_cost[route_machine] * unit / money, 0, np.inf)
+    # Never buy an idle machine, even a free one.
+    machine = program.columns(plant.capital_charge / money + 1e-6, fewest, most, whole=fewest < most)
+    balance = program.rows(np.zeros(len(jobs)), low=0)
+    program.put(balance[route_job], routed, 1)
+    program.put(balance[job_of][:, :, None], sold[:, None], -1)
+    capacity = program.rows(plant.owned * plant.hours_per_machine / load)
+    program.put(capacity[route_machine], routed, route_hours * unit / load)
+    program.put(capacity, machine, -np.minimum(work, plant.hours_per_machine) / load)
+    if orders.tooling_cost:
+        tooled = program.columns(np.full(products, orders.tooling_cost / money), 0, 1, whole=True)
+        needs_tools = program.rows(np.zeros(products))
+        program.put(needs_tools[:, None], sold, 1)
+        program.put(needs_tools, tooled, -sizes.sum(axis=1))
+    if (solution := program.solve()) is None:
         return None
-    sold, units, bought, made = np.split(solution.x, np.cumsum([sizes.size, routes, machines]))
-    bought = np.round(bought) + 0.0
-    volumes = np.clip(sold, 0, sizes).reshape(products, lots).sum(axis=1) * unit * np.round(made)
+    point, cost = solution
+    units, bought = point[routed], np.round(point[machine]) + 0.0
+    volumes = np.clip(point[sold], 0, sizes).sum(axis=1) * unit
+    if orders.tooling_cost:
+        volumes *= np.round(point[tooled])
 
     shares = np.zeros_like(jobs)
     usable = (units > 1e-9) & (plant.owned + bought > 0)[route_machine]
@@ -137,7 +107,7 @@ def _solve(plant: Plant, orders: Orders, hours: Array, fewest: Array, most: Arra
     volumes *= np.min(
         (plant.owned + bought)[used > 0] * plant.hours_per_machine / used[used > 0], initial=1.0
     )
-    return Schedule(bought, volumes, shares, -float(solution.fun) * money)
+    return Schedule(bought, volumes, shares, -cost * money)
 
 
 def _unmixed(job_shares: Array, job_of: NDArray[np.intp], volumes: Array) -> Array:

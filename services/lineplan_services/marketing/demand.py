@@ -3,12 +3,23 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from lineplan_protocol.department import Array
 from lineplan_services.marketing.market import Market
 
 _DERIVATIVE = np.diag([3.0, 2.0, 1.0], k=1)  # takes a cubic's coefficients, highest first, to its slope's
+
+
+def _natural_spline(knots: Array) -> Array:
+    """Pieces x powers (highest first) x levels: the cubics through a 1 at one level and 0 at the others."""
+    values, widths = np.eye(len(knots)), np.diff(knots)[:, None]
+    chords, bends = np.diff(values, axis=0) / widths, np.zeros((len(knots), len(knots)))
+    left, right = widths[:-1, 0], widths[1:, 0]
+    if len(left):  # the slope is continuous at each inner knot, and the ends do not bend
+        system = np.diag(2 * (left + right)) + np.diag(right[:-1], 1) + np.diag(right[:-1], -1)
+        bends[1:-1] = np.linalg.solve(system, 6 * np.diff(chords, axis=0))
+    slopes = chords - widths * (2 * bends[:-1] + bends[1:]) / 6
+    return np.stack([np.diff(bends, axis=0) / (6 * widths), bends[:-1] / 2, slopes, values[:-1]], axis=1)
 
 
 class Demand:
@@ -20,8 +31,8 @@ class Demand:
 
     def __init__(self, market: Market) -> None:
         attributes = (*market.characteristics, market.price)
-        self.low = np.array([attribute.levels[0] for attribute in attributes])
-        self.span = np.array([attribute.levels[-1] for attribute in attributes]) - self.low
+        self.low: Array = np.array([attribute.levels[0] for attribute in attributes])
+        self.span: Array = np.array([attribute.levels[-1] for attribute in attributes]) - self.low
         self.buyers = market.market_size * market.weights
         count, most = len(attributes), max(len(attribute.levels) for attribute in attributes)
         self._knots = np.full((count, most - 1), np.inf)
@@ -29,9 +40,8 @@ class Demand:
         self.partworths = np.zeros((count, most, len(market.weights)))
         for index, attribute in enumerate(attributes):
             knots, levels = (attribute.levels - self.low[index]) / self.span[index], len(attribute.levels)
-            spline = CubicSpline(knots, np.eye(levels), bc_type="natural")
             self._knots[index, : levels - 1] = knots[:-1]
-            cubics[index, : levels - 1, :, :levels] = spline.c.transpose(1, 0, 2)
+            cubics[index, : levels - 1, :, :levels] = _natural_spline(knots)
             self.partworths[index, :levels] = attribute.partworths
         orders = [cubics, _DERIVATIVE.T @ cubics, _DERIVATIVE.T @ _DERIVATIVE.T @ cubics]
         self._cubics = [np.concatenate(orders[: order + 1], axis=3) for order in range(3)]
@@ -47,7 +57,7 @@ class Demand:
         best = sum(attribute.partworths.max(axis=0) for attribute in attributes) + market.categorical_utility
         shift = np.maximum(best, np.max(others, axis=0))
         self.partworths[-1, : len(market.price.levels)] += market.categorical_utility - shift
-        self.other_odds = np.exp(np.array(others) - shift)  # buying nothing, then each competitor
+        self.other_odds: Array = np.exp(np.array(others) - shift)  # buying nothing, then each competitor
         self.outside_odds = np.maximum(self.other_odds.sum(axis=0), 1e-300)
 
     def scaled(self, offers: Array) -> Array:
@@ -62,7 +72,7 @@ class Demand:
         powers = np.ones((*offers.shape, 1, 4))
         powers[:, :, 0, :3] = (offers - self._knots[self._attribute, piece])[:, :, None]
         powers[:, :, 0, 2::-1] = powers[:, :, 0, :3].cumprod(axis=2)
-        cubics = self._cubics[derivatives][self._attribute, piece]
+        cubics: Array = self._cubics[derivatives][self._attribute, piece]
         return (powers @ cubics).reshape(*offers.shape, derivatives + 1, -1)
 
     def utility(self, offers: Array) -> Array:

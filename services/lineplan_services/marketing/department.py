@@ -70,6 +70,7 @@ class Marketing(Answering[Market]):
             self._high,
             self._market.min_distance,
             _STIFFNESS * float(curvature.mean()),
+            arguments.get("withdrawn", 0.0),
         ).solve(start, curvature, reduction=0.03)
         if arguments.get("curvature"):
             curvature = self._curvature(outcome)
@@ -90,6 +91,7 @@ class Marketing(Answering[Market]):
             Penalty(volumes, arguments["volume_costs"], arguments["volume_weights"]),
             low,
             high,
+            withdrawn=arguments.get("withdrawn", 0.0),
         )
         curvature = self._curvature(problem.evaluate(offers))
         if arguments.get("free"):
@@ -154,7 +156,9 @@ class Marketing(Answering[Market]):
         shelf.stock(offers, arguments["costs"])
         designs = len(arguments["catalogue_costs"])
         gains, prices = np.empty((2, len(arguments["asked"]), designs))
+        worth = np.empty(len(gains))
         for row, product in enumerate(arguments["asked"].astype(int).tolist()):
+            worth[row] = shelf.worth(product)
             by_price = shelf.gains(product).reshape(designs, -1)
             choices = by_price.argmax(axis=1) + by_price.shape[1] * np.arange(designs)
             gains[row] = by_price.max(axis=1)
@@ -162,6 +166,7 @@ class Marketing(Answering[Market]):
             if arguments["in_turn"] and gains[row].max() > 0:
                 shelf.replace(product, int(by_price.argmax()))
         return {
+            "worth": worth,
             "possible": np.isfinite(gains).astype(float),
             "gains": np.where(np.isfinite(gains), gains, 0.0),
             "prices": prices * demand.span[-1] + demand.low[-1],

@@ -1,7 +1,6 @@
 """The distance between products, for the rule that keeps them distinct."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from lineplan_protocol.department import Array
 
@@ -11,6 +10,8 @@ CLEARANCE = 1.02
 
 def close_pairs(points: Array, distance: float) -> Array:
     """Rows of (first, second, their distance), for the points that lie within `distance`."""
+    from scipy.spatial import KDTree  # slow to import, and few studies have this rule
+
     first, second = KDTree(points).query_pairs(distance, output_type="ndarray").T
     return np.stack([first, second, np.linalg.norm(points[first] - points[second], axis=1)], axis=1)
 

@@ -102,6 +102,11 @@ class Shelf:
     def describe(self, choice: int) -> tuple[int, float]:
         return int(self._design[choice]), float(self._offers[choice, -1])
 
+    def worth(self, product: int) -> float:
+        """What the line would lose without a product."""
+        total, earned = self._without(product)
+        return self.profit - float(earned / total @ self._buyers)
+
     def gains(self, product: int, among: NDArray[np.bool_] | None = None) -> Array:
         """What the line gains with each candidate (a design at a price) in a product's place."""
         total, earned = self._without(product)
@@ -110,7 +115,7 @@ class Shelf:
         won, lost = (
             share @ stake.astype(np.float32) for stake in (self._buyers, self._buyers * earned / total)
         )
-        gains = self._margins * won - lost + float(earned / total @ self._buyers) - self.profit
+        gains = self._margins * won - lost - self.worth(product)
 
         allowed = self._catalogue.kinds == self._kinds[product]
         if among is not None and (allowed & among).any():

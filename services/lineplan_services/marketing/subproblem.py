@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import fmin_l_bfgs_b
 
 from lineplan_protocol.department import Array
 from lineplan_protocol.links import Penalty
 from lineplan_services.marketing.demand import Choices, Demand
+from lineplan_services.marketing.descent import descend
 from lineplan_services.marketing.distinct import crowding
 
 
@@ -33,15 +33,16 @@ class Subproblem:
     high: Array
     min_distance: float = 0.0
     stiffness: float = 0.0  # of the penalty that keeps products apart
+    withdrawn: Array | float = 0.0  # 1 for a product that is not to be made
 
     def evaluate(self, offers: Array) -> Outcome:
         choices = self.demand.choices(offers)
         contribution = offers[:, -1] * self.demand.span[-1] + self.demand.low[-1] - self.unit_costs
         surplus = contribution - self.on_volumes.slope(choices.quantities)
-        margins = np.maximum(surplus, 0.0)
+        margins = np.maximum(surplus, 0.0) * (1 - self.withdrawn)
         # Where the last unit of demand would lose money, sell less than demand (V <= q).
         unsold = (margins - surplus) / np.maximum(self.on_volumes.weight, 1e-100)
-        volumes = np.maximum(choices.quantities - unsold, 0.0)
+        volumes = np.maximum(choices.quantities - unsold, 0.0) * (1 - self.withdrawn)
         objective = -float(contribution @ volumes)
         penalized = objective + self.on_volumes.value(volumes) + self.on_offers.value(offers)
         gradient = self.on_offers.slope(offers) - choices.gradient(margins)
@@ -57,30 +58,5 @@ class Subproblem:
 
         The start is last round's answer, so the error shrinks with the coordination's own steps.
         """
-        start = np.clip(start, self.low, self.high)
-        latest = self.evaluate(start)
         metric = curvature + self.on_offers.weight
-        pressed = np.clip(start - latest.gradient / metric, self.low, self.high) - start
-        gain = float(np.vdot(metric * pressed, pressed))
-        if gain <= 1e-17 * float(metric.sum()):
-            return latest
-        # L-BFGS-B begins with a step of length one. In these units, that is about the Newton step.
-        unit, base = np.sqrt(gain / metric).ravel(), latest.penalized
-
-        def objective(step: Array) -> tuple[float, Array]:
-            nonlocal latest
-            if step.any() or latest.choices.offers is not start:
-                latest = self.evaluate(start + (step * unit).reshape(start.shape))
-            return (latest.penalized - base) / gain, latest.gradient.ravel() * unit / gain
-
-        step, _, _ = fmin_l_bfgs_b(
-            objective,
-            np.zeros(start.size),
-            bounds=(np.stack([self.low - start, self.high - start]).reshape(2, -1) / unit).T.tolist(),
-            pgtol=reduction * float(np.abs(pressed.ravel() / unit).max()),
-            factr=1e3,
-            maxiter=int(6 / reduction**0.4),
-            maxls=8,
-        )
-        offers = start + (step * unit).reshape(start.shape)
-        return latest if np.array_equal(offers, latest.choices.offers) else self.evaluate(offers)
+        return descend(self.evaluate, start, self.low, self.high, metric, reduction)

@@ -131,14 +131,17 @@ class Solver:
             for kind, rows in (("ineq", slice(count)), ("eq", slice(count, None)))
             if len(sizes[rows])
         ]
+
+        def objective(step: Array) -> float:
+            return (point(step).cost + penalty.value(at(step)[:linked]) - base) / money
+
+        bounds = np.array([(self.low - start) / units, (self.high - start) / units]).T[free]
         found = minimize(
-            lambda step: (point(step).cost + penalty.value(at(step)[:linked]) - base) / money,
+            objective,
             origin,
             jac=gradient,
             method="SLSQP",
-            bounds=list(
-                zip(((self.low - start) / units)[free], ((self.high - start) / units)[free], strict=True)
-            ),
+            bounds=bounds.tolist(),
             constraints=rules,
             options={"ftol": 1e-15, "maxiter": 80},
         )
