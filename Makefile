@@ -15,6 +15,7 @@ lint: .venv/development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	MYPYPATH=docker $(BIN)/mypy docker/*.py
 
 install: .venv/installed
 

@@ -19,7 +19,8 @@ from parts import divide
 from lineplan.jobs import CHECKPOINT, HISTORY, RESULT
 from lineplan.report.writing import REPORT_FILES
 from lineplan_protocol.errors import StudyError
-from lineplan_protocol.keys import DEPARTMENTS, make_keys
+from lineplan_protocol.keys import make_keys
+from lineplan_protocol.roles import DEPARTMENTS
 from lineplan_services.study_file import load_study_file
 
 PARTY_ID = 10001  # the user and group of the other containers

@@ -18,7 +18,7 @@ from typing import Any
 
 import msgpack
 
-from lineplan.launch import _Child
+from lineplan.launch import Child
 from lineplan_protocol.connection import Connection
 from lineplan_protocol.errors import RunError, StudyError
 from lineplan_protocol.messages import Goodbye, pack
@@ -104,7 +104,7 @@ def _keep_worker(scratch: Path, address: str, patience: float, wanted: Callable[
     # The process would wait for a coordinator for ever, so we keep a line of our own to see if one is there.
     # A goodbye from someone who never joined is the one greeting that a hub passes over in silence.
     with closing(Connection(address, ROLE, pack(Goodbye()), keys, Pace())) as line:
-        child = _Child((ROLE, scratch / "study"), ("-m", __name__))
+        child = Child((ROLE, scratch / "study"), ("-m", __name__))
         try:
             child.direct(address, keys)
             reached, heard = False, time.monotonic()
@@ -128,7 +128,7 @@ def _keep_worker(scratch: Path, address: str, patience: float, wanted: Callable[
             child.finish()
 
 
-def _revive(child: _Child) -> None:
+def _revive(child: Child) -> None:
     if error := child.named_error():
         raise error
     child.deaths = 1 if time.monotonic() - child.born > _HEALTHY_SECONDS else child.deaths + 1

@@ -11,6 +11,7 @@ from lineplan.result import Status
 from lineplan.venue import Venue, host
 from lineplan.watching import Watcher
 from lineplan_protocol.errors import StudyError
+from lineplan_protocol.roles import COORDINATOR, DEPARTMENTS, OBSERVER
 from lineplan_services.own.declaration import Subproblem
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def coordinate(
     """
     if len(departments) < 2:
         raise StudyError("Coordination needs at least two departments.")
-    if taken := {"marketing", "manufacturing", "engineering", "coordinator", "observer"} & departments.keys():
+    if taken := {*DEPARTMENTS, COORDINATOR, OBSERVER} & departments.keys():
         raise StudyError(f"The name {taken.pop()} is lineplan's own. Give that department another.")
     if bind is None and None in departments.values():
         raise StudyError(

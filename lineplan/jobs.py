@@ -3,6 +3,7 @@
 import tempfile
 import time
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,15 @@ class Job:
     asked_at: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:
+        for name, value, kind in (
+            ("products", self.products, Integral),
+            ("seed", self.seed, Integral),
+            ("time_limit", self.time_limit or 0, Real),
+        ):
+            if not isinstance(value, kind):
+                raise StudyError(f"{name} must be a {'whole ' * (kind is Integral)}number, not {value!r}.")
+        for name in ("products", "seed"):  # NumPy's integers cannot be stored as JSON
+            object.__setattr__(self, name, int(getattr(self, name)))
         if self.line is None and self.method not in METHODS:
             raise StudyError(
                 f'There is no method "{self.method}".{suggest(self.method, METHODS)} '

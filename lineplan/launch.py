@@ -45,7 +45,7 @@ _HEALTHY_SECONDS = 60.0  # a process that lived this long has its earlier deaths
 _GRACE_SECONDS = 0.5
 
 
-class _Child:
+class Child:
     """One worker, through all its restarts."""
 
     def __init__(self, plan: WorkerPlan, program: Sequence[str]) -> None:
@@ -124,7 +124,7 @@ class StartedWorkers:
 
     bind: str
     keys: Path | None
-    children: list[_Child]
+    children: list[Child]
 
     @property
     def pids(self) -> list[int]:
@@ -136,10 +136,10 @@ def start_workers(
     workers: Sequence[WorkerPlan], *, program: Sequence[str] = PROGRAM
 ) -> Iterator[StartedWorkers]:
     """Start the processes now, before there is a hub or an event loop. They end with the block."""
-    children: list[_Child] = []
+    children: list[Child] = []
     with tempfile.TemporaryDirectory(prefix="lineplan-") as private:
         try:
-            children.extend(_Child(plan, program) for plan in workers)
+            children.extend(Child(plan, program) for plan in workers)
             yield StartedWorkers(*_private_address(Path(private), {plan[0] for plan in workers}), children)
         finally:
             _stop(children)
@@ -178,7 +178,7 @@ def _private_address(folder: Path, roles: set[str]) -> tuple[str, Path | None]:
     return "tcp://127.0.0.1:0", folder
 
 
-async def _supervise(hub: "Hub", children: Sequence[_Child], restarts: int) -> None:
+async def _supervise(hub: "Hub", children: Sequence[Child], restarts: int) -> None:
     try:
         while not hub.ended:
             for child in children:
@@ -193,7 +193,7 @@ async def _supervise(hub: "Hub", children: Sequence[_Child], restarts: int) -> N
         hub.abort(RunError(f"Cannot keep the workers running: {error}."))
 
 
-def _revive(hub: "Hub", child: _Child, restarts: int) -> None:
+def _revive(hub: "Hub", child: Child, restarts: int) -> None:
     if error := child.named_error():
         raise error
     child.deaths = 1 if time.monotonic() - child.born > _HEALTHY_SECONDS else child.deaths + 1
@@ -209,7 +209,7 @@ def _revive(hub: "Hub", child: _Child, restarts: int) -> None:
     child.direct(hub.address, hub.keys)
 
 
-def _stop(children: Sequence[_Child]) -> None:
+def _stop(children: Sequence[Child]) -> None:
     """Without awaiting, so that a cancelled task cannot leave it half done."""
     try:
         for child in children:

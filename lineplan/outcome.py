@@ -17,7 +17,7 @@ from lineplan.result import (
 from lineplan_coordinator.search.firm import Firm
 from lineplan_coordinator.search.plan import Plan
 from lineplan_coordinator.search.progress import Progress
-from lineplan_coordinator.search.trials import FINAL_TOLERANCE, SEARCH_TOLERANCE, Entry, Trial
+from lineplan_coordinator.search.trials import SEARCH_TOLERANCE, Entry, Trial, final_tolerance
 from lineplan_services.study_file import StudyFile
 
 NEAR_COPY = 0.05  # distance between characteristics, in surveyed ranges
@@ -156,7 +156,7 @@ def assemble(
         convergence=Convergence(
             len(progress.history),
             len({entry.trial for entry in progress.history}),
-            FINAL_TOLERANCE,
+            final_tolerance(firm.products),
             _path(progress.history, source),
         ),
         units=dict(study.units),

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from operator import index
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
@@ -15,6 +16,7 @@ from lineplan.venue import Venue, cores, host, interruptibly
 from lineplan.watching import Watcher
 from lineplan_protocol.atomic import write_atomically
 from lineplan_protocol.errors import RunError, StudyError
+from lineplan_protocol.roles import DEPARTMENTS
 
 if TYPE_CHECKING:
     from lineplan_protocol.department import Departments
@@ -23,7 +25,6 @@ Folder: TypeAlias = str | PathLike[str] | None
 Key = TypeVar("Key")
 Outcome = TypeVar("Outcome")
 
-CORE_ROLES = ("marketing", "manufacturing", "engineering")
 _MOST_WORKERS = 256
 
 
@@ -49,7 +50,7 @@ def local_venue(
     ]
     local = [(role, study.folder, own.get(role)) for role in roles]
     return Venue(
-        [*CORE_ROLES, *own], local, bind, cluster=(scheduler, study.folder, workers) if scheduler else None
+        [*DEPARTMENTS, *own], local, bind, cluster=(scheduler, study.folder, workers) if scheduler else None
     )
 
 
@@ -226,7 +227,9 @@ def sweep(
     """Solve for each number of `products`, by default 1 to twice the study's. Each has the time limit."""
     study = load_study(study)
     most = 2 * line_size(study, case, None)
-    sizes = sorted(set(range(1, most + 1, -(-most // 12)) if products is None else products))
+    if isinstance(products, str | int):
+        raise StudyError(f"products must list the sizes to try, such as range(1, 9), not {products!r}.")
+    sizes = sorted(set(range(1, most + 1, -(-most // 12)) if products is None else map(index, products)))
     if not sizes:
         raise StudyError("A sweep needs at least one number of products.")
     jobs = {
@@ -246,7 +249,7 @@ def sweep(
 
 def evaluate(
     study: StudyLike,
-    line: str | PathLike[str],
+    line: Result | str | PathLike[str],
     out: Folder = None,
     *,
     case: str | None = None,
@@ -259,11 +262,14 @@ def evaluate(
     from lineplan.given_line import read_line
 
     study = load_study(study)
-    given = read_line(
-        study.folder / line if not Path(line).exists() and (study.folder / line).exists() else Path(line)
-    )
+    given = read_line(line if isinstance(line, Result) else Path(line), study.folder)
     job = Job(
-        study, _within(out), line_size(study, case, given.products), case or "", method="evaluate", line=given
+        study,
+        _within(out),
+        line_size(study, case, len(given.prices)),
+        case or "",
+        method="evaluate",
+        line=given,
     )
     _claimed(study, out, False, overwrite)
     return run_one(job, local_venue(study, 1, None, None, None), progress=False)

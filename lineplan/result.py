@@ -18,7 +18,7 @@ class Status(StrEnum):
     ROUND_LIMIT = "round_limit"
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
-    COMPLETED = "completed"  # by a method that does not iterate to agreement
+    COMPLETED = "completed"  # with nothing to agree on: a method that does not iterate, or nothing made
     INFEASIBLE = "infeasible"  # an evaluated line that breaks a rule
 
 

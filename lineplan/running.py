@@ -18,14 +18,15 @@ from lineplan_coordinator.checkpoint import Checkpoint
 from lineplan_coordinator.search.base import Method
 from lineplan_coordinator.search.cascade import Cascade
 from lineplan_coordinator.search.evaluation import Evaluation
-from lineplan_coordinator.search.firm import CORE_ROLES, Firm, convene
+from lineplan_coordinator.search.firm import Firm, convene
 from lineplan_coordinator.search.paper import Paper
 from lineplan_coordinator.search.progress import Progress
 from lineplan_coordinator.search.sequential import Sequential
-from lineplan_coordinator.search.trials import FINAL_TOLERANCE, Entry
+from lineplan_coordinator.search.trials import Entry
 from lineplan_protocol.atomic import write_atomically
 from lineplan_protocol.department import Departments
 from lineplan_protocol.errors import RunError, StudyError
+from lineplan_protocol.roles import DEPARTMENTS
 from lineplan_services.reading.names import suggest
 from lineplan_services.reading.spreadsheet import write_csv
 
@@ -77,7 +78,7 @@ async def open_firm(departments: Departments, study: Study, products: int, case:
     if problems := [
         f"{role}.toml has [cases.{name}], which study.toml does not list.{suggest(name, study.cases)} "
         "Correct the name, or list the case there."
-        for role, reply in zip(CORE_ROLES, (firm.market, firm.plant, firm.product), strict=True)
+        for role, reply in zip(DEPARTMENTS, (firm.market, firm.plant, firm.product), strict=True)
         for name in reply["cases"]
         if name not in study.cases
     ]:
@@ -154,7 +155,10 @@ async def run_job(
         save()
     if progress.plan is None:
         broken = "".join(f"\n  {fault}" for fault in progress.faults[:10])
-        raise RunError(f"No plan passed every check.{' The last one failed on:' if broken else ''}{broken}")
+        advice = (
+            f" Ease the rules that the last one broke, or ask for fewer products:{broken}" if broken else ""
+        )
+        raise RunError(f"No plan passed every check.{advice}")
     result = assemble(
         firm,
         progress,
@@ -188,6 +192,8 @@ def _ending(job: Job, method: Method) -> tuple[Status, str]:
             Status.TIME_LIMIT,
             f"The time limit of {job.time_limit:g} s was reached. This is the best checked plan so far.",
         )
+    if plan and not plan.volumes.any():
+        return Status.COMPLETED, "The search ended. No line that it tried earns more than making nothing."
     if source is None:
         if method.converged:
             return Status.CONVERGED, "Ipopt converged, and the search ended."
@@ -199,7 +205,7 @@ def _ending(job: Job, method: Method) -> tuple[Status, str]:
     if method.converged:
         return Status.CONVERGED, f"The search ended, and the departments agreed ({measured})."
     return Status.ROUND_LIMIT, (
-        f"The search used its rounds before the departments agreed to {FINAL_TOLERANCE:.0e} ({measured}). "
+        f"The search used its rounds before the departments agreed to {method.tolerance:.0e} ({measured}). "
         "The plan is feasible, and further rounds might add a little."
     )
 

@@ -7,7 +7,8 @@ from typing import TypeVar
 from lineplan.jobs import Job
 from lineplan_coordinator.direct import DirectDepartments
 from lineplan_coordinator.search.base import Method
-from lineplan_coordinator.search.firm import CORE_ROLES, Firm
+from lineplan_coordinator.search.firm import Firm
+from lineplan_protocol.roles import DEPARTMENTS
 from lineplan_services.engineering.files import load_products
 from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.marketing.files import load_markets
@@ -17,7 +18,7 @@ Model = TypeVar("Model")
 
 
 def departments_here(folder: Path) -> DirectDepartments:
-    return DirectDepartments([open_department(role, folder) for role in CORE_ROLES])
+    return DirectDepartments([open_department(role, folder) for role in DEPARTMENTS])
 
 
 def all_in_one(job: Job, firm: Firm) -> Method:

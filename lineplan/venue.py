@@ -80,6 +80,7 @@ def host(
     with ExitStack() as stack:
         started = stack.enter_context(start_workers(venue.local))
         from lineplan_coordinator.hub import Hub
+        from lineplan_protocol.sockets import Pace
 
         bind, keys = (venue.bind, venue.keys) if venue.bind else (started.bind, started.keys)
         if venue.cluster:
@@ -99,6 +100,8 @@ def host(
                 wait_limit=venue.wait_limit,
                 products=products,
                 quiet=venue.bind is None,
+                # Workers that share our cores gain nothing from a second copy of a slow request.
+                pace=None if venue.bind or venue.cluster else Pace(deadline=30),
             )
             async with AsyncExitStack() as running:
                 await running.enter_async_context(hub)

@@ -11,7 +11,7 @@ from lineplan_coordinator.rounds import State, step
 from lineplan_coordinator.weights import REVIEW_EVERY, Review
 from lineplan_protocol.department import Array, Departments
 
-_SETBACK = 1.5  # an extrapolation that lengthens the next step by more than this is undone
+_SETBACK = 3.0  # an extrapolation that lengthens the next step by more than this is undone
 
 
 async def coordinate(

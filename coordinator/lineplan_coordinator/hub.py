@@ -19,7 +19,6 @@ from lineplan_coordinator.transport.team import Team, Worker
 from lineplan_protocol.codec import WireError
 from lineplan_protocol.department import Array, Payload
 from lineplan_protocol.errors import RunError, StudyError
-from lineplan_protocol.keys import COORDINATOR, OBSERVER
 from lineplan_protocol.messages import (
     SETUP,
     End,
@@ -36,6 +35,7 @@ from lineplan_protocol.messages import (
     printable,
     unpack,
 )
+from lineplan_protocol.roles import COORDINATOR, OBSERVER
 from lineplan_protocol.sockets import Pace
 
 _FAREWELL_SECONDS = 0.5

@@ -46,7 +46,7 @@ class Review:
         moves = matters & ((ratio > _IMBALANCE) | (ratio < 1 / _IMBALANCE))
         change = np.where(moves, np.clip(ratio**0.25, 0.25, 4.0), 1.0)
 
-        boosts = state.boosts
+        boosts = np.where(duals > _IMBALANCE * gaps, np.maximum(state.boosts / 2, FIRST_BOOST), state.boosts)
         if total > 0.7 * self._last_total:
             cycling = (gaps > 0.1 * gaps.max()) & (gaps > 0.3 * duals) & (gaps > 0.02 * duals.max())
             boosts = np.where(cycling & guided, np.minimum(2 * boosts, _MOST_BOOST), boosts)

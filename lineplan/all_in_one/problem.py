@@ -74,7 +74,7 @@ class Problem:
         self.design_units = np.where(span > 0, np.minimum(span, np.abs(typical) + 0.05 * span), 1.0)
         assorted = np.random.default_rng(0).uniform(0.2, 0.8, self.offer_low.shape)
         sold = float(demand.choices(assorted).quantities.mean())
-        self.volume_unit = max(sold, 1e-3 * market.market_size / self.products)
+        self.volume_unit = max(sold, 1e-12 * market.market_size / self.products)
         self.money_unit = self.volume_unit * float(np.abs(market.price.levels).mean())
         hours = self.hours(self.outputs(typical[None]))[0]
         unit_hours = sum(float(np.median(hours[members])) for members in self.limits.by_operation)

@@ -92,8 +92,10 @@ def compare(
 
 def _sizes(text: str) -> list[int]:
     parts = [re.fullmatch(r"\s*(\d{1,5})\s*(?:-\s*(\d{1,5})\s*)?", part) for part in text.split(",")]
-    if not all(parts):
-        raise StudyError(f'--products "{text}" is not a list of sizes. Write it as 1-8, or as 2,4,8.')
+    if not all(part and int(part[1]) <= int(part[2] or part[1]) for part in parts):
+        raise StudyError(
+            f'--products "{text}" is not a list of sizes. Write it upwards, as 1-8, or as 2,4,8.'
+        )
     return [size for part in parts if part for size in range(int(part[1]), int(part[2] or part[1]) + 1)]
 
 

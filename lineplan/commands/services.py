@@ -9,6 +9,7 @@ import typer
 from lineplan.commands import options
 from lineplan.commands.planning import show
 from lineplan_protocol.errors import StudyError
+from lineplan_protocol.roles import DEPARTMENTS
 
 
 def coordinator(
@@ -36,7 +37,6 @@ def coordinator(
 ) -> None:
     """Coordinate workers that join from elsewhere. It reads only study.toml."""
     from lineplan.jobs import Job, claim, line_size
-    from lineplan.planning import CORE_ROLES
     from lineplan.remote import coordinate_remote
     from lineplan.study import load_study
     from lineplan.venue import Venue
@@ -44,7 +44,7 @@ def coordinator(
     found = load_study(study)
     job = Job(found, out, line_size(found, case, products), case or "", seed, method, time_limit, resume)
     claim(out, resume, overwrite, found.folder)
-    venue = Venue([*CORE_ROLES, *found._file.departments], (), bind, keys, insecure, wait_limit)
+    venue = Venue([*DEPARTMENTS, *found._file.departments], (), bind, keys, insecure, wait_limit)
     show(coordinate_remote(job, venue, workers, not quiet), out)
 
 
@@ -77,11 +77,7 @@ def worker(
     if product is not None and role != "engineering":
         raise StudyError(f"--product is for an engineering worker. A {role} worker serves the whole line.")
     folder = study_folder(study)
-    if (
-        model is None
-        and role not in ("marketing", "manufacturing", "engineering")
-        and (folder / "study.toml").exists()
-    ):
+    if model is None and role not in DEPARTMENTS and (folder / "study.toml").exists():
         model = load_study(folder)._file.departments.get(role)
     department = open_department(role, folder, model)
     serve(department, connect, product=product and product - 1, keys=keys, watch=watch, patience=wait_limit)
@@ -114,9 +110,7 @@ def status(
         return
     print(f"Stage: {progress.get('stage', 'waiting')}, after {found.get('seconds', 0):.0f} s")
     if "round" in progress:
-        print(
-            f"Round {progress['round']}: gap {progress['gap']:.1e}, dual residual {progress['dual_residual']:.1e}"
-        )
+        print("Round {round}: gap {gap:.1e}, dual residual {dual_residual:.1e}".format_map(progress))
     best = progress.get("best_profit")
     print(f"Best checked profit: {'none yet' if best is None else format(best, ',.0f')}")
     print("Connected:" if workers else "Connected: nobody")
@@ -134,7 +128,7 @@ def keys(
     ] = None,
 ) -> None:
     """Make the keys that encrypt a run and say who may join it. Keys that exist are kept."""
-    from lineplan_protocol.keys import DEPARTMENTS, make_keys
+    from lineplan_protocol.keys import make_keys
 
     made = make_keys(folder, [*DEPARTMENTS, *(role or ())])
     print(f"Made keys for {', '.join(made)} in {folder}." if made else f"{folder} has all its keys already.")

@@ -74,7 +74,7 @@ def headline(result: Result) -> str:
 
 
 def on_paper(result: Result) -> str:
-    return f"If those rules did not apply, the line would make {earnings(result)}."
+    return f"On paper, what the machines can make of it would show {earnings(result)}."
 
 
 def product_table(result: Result, characteristics: int) -> Table:

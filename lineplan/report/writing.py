@@ -1,6 +1,5 @@
 """Writing a report's files into a folder."""
 
-import os
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -13,6 +12,7 @@ from lineplan.report.plan_page import plan_page
 from lineplan.report.sheets import PLAN_SHEETS, Sheet, comparison_sheet, sweep_sheet
 from lineplan.report.wording import plain
 from lineplan.result import Result
+from lineplan_protocol.atomic import write_atomically
 from lineplan_services.reading.spreadsheet import write_csv
 
 if TYPE_CHECKING:
@@ -61,12 +61,5 @@ def _write(folder: Path, page: Page, sheets: dict[str, Sheet]) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     for name, (headers, rows) in sheets.items():
         write_csv(folder / name, headers, rows)
-    draft = folder / f".{PAGE_FILE}.{os.urandom(4).hex()}.part"
-    try:
-        with draft.open("w", encoding="utf-8", newline="\n") as file:
-            file.write(html)
-            file.flush()
-            os.fsync(file.fileno())
-        return draft.replace(folder / PAGE_FILE)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_atomically(folder / PAGE_FILE, html.encode())
+    return folder / PAGE_FILE

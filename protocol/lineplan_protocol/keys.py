@@ -16,10 +16,7 @@ import zmq
 from zmq.utils import z85
 
 from lineplan_protocol.errors import StudyError
-
-COORDINATOR = "coordinator"
-OBSERVER = "observer"
-DEPARTMENTS = ("marketing", "manufacturing", "engineering")
+from lineplan_protocol.roles import COORDINATOR, DEPARTMENTS, OBSERVER
 
 _ROLE = re.compile(r"\w[\w .-]{0,63}")
 

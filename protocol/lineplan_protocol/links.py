@@ -14,6 +14,9 @@ VOLUME = "volume"
 UNIT_COST = "unit_cost"
 PLANT_COST = "plant_cost"
 
+# Marketing's penalty aims this much wider than min_distance, so that the rule holds when it gives.
+CLEARANCE = 1.02
+
 
 def hours_link(machine: str) -> str:
     return f"hours:{machine}"

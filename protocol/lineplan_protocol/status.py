@@ -9,8 +9,8 @@ from lineplan_protocol.codec import WireError
 from lineplan_protocol.connection import Connection
 from lineplan_protocol.department import Payload
 from lineplan_protocol.errors import RunError
-from lineplan_protocol.keys import OBSERVER
 from lineplan_protocol.messages import Refusal, Report, Status, pack, printable, unpack
+from lineplan_protocol.roles import OBSERVER
 from lineplan_protocol.sockets import Pace
 
 

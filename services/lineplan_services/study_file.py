@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from lineplan_protocol.errors import StudyError
+from lineplan_protocol.roles import COORDINATOR, DEPARTMENTS, OBSERVER
 from lineplan_services.reading.settings import PRODUCT_COUNT, Bounds, Section, is_number
 
 FORMAT = 1
 
-_BUILT_IN = ("marketing", "manufacturing", "engineering", "coordinator")
+_BUILT_IN = (*DEPARTMENTS, COORDINATOR, OBSERVER)
 
 
 @dataclass(frozen=True)

@@ -20,10 +20,11 @@ from lineplan.all_in_one.starts import Starts
 from lineplan_coordinator.coordination import coordinate
 from lineplan_coordinator.direct import DirectDepartments
 from lineplan_coordinator.search.catalogue import compile_catalogue, pick_start, price_range
-from lineplan_coordinator.search.firm import CORE_ROLES, convene
+from lineplan_coordinator.search.firm import convene
 from lineplan_coordinator.search.lineup import UNLIMITED
 from lineplan_coordinator.search.plan import checked, process_sheet
 from lineplan_protocol.errors import StudyError
+from lineplan_protocol.roles import DEPARTMENTS
 from lineplan_services.engineering.files import load_products
 from lineplan_services.engineering.product import Simulation
 from lineplan_services.manufacturing.files import load_plants
@@ -36,7 +37,7 @@ KETTLE, TRAILER = EXAMPLES / "kettle", EXAMPLES / "trailer"
 
 def opened(folder, products):
     """The firm, then the market, the plant and the product."""
-    departments = DirectDepartments([open_department(role, folder) for role in CORE_ROLES])
+    departments = DirectDepartments([open_department(role, folder) for role in DEPARTMENTS])
     models = [load(folder)[""] for load in (load_markets, load_plants, load_products)]
     return asyncio.run(convene(departments, products)), *models
 

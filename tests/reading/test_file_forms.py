@@ -9,6 +9,7 @@ import unicodedata
 import openpyxl
 import pytest
 
+from lineplan.given_line import read_line
 from lineplan_services.engineering.files import load_products
 from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.marketing.files import load_markets
@@ -138,6 +139,20 @@ def test_any_layout_of_a_table(study, name, form):
     clean = fingerprint(TABLES[name](study.folder))
     study.write(name, TABLE_FORMS[form](list(csv.reader(FILES[name].splitlines()))))
     assert fingerprint(TABLES[name](study.folder)) == clean
+
+
+LINE = "product,price,wall_gap,höhe\nA,1250.5,-0.25,1200\nB,30,0.75,12500\nC,19.99,2,7.5\n"
+
+
+@pytest.mark.parametrize("form", [*TEXT_FORMS, *TABLE_FORMS])
+def test_any_form_of_a_given_line(study, form):
+    rows = list(csv.reader(LINE.splitlines()))
+    study.write("line.csv", TEXT_FORMS[form](LINE) if form in TEXT_FORMS else TABLE_FORMS[form](rows))
+    designs, prices, _ = read_line(study.folder / "line.csv", study.folder).decisions(["wall_gap", "höhe"])
+    assert (designs.tolist(), prices.tolist()) == (
+        [[-0.25, 1200], [0.75, 12500], [2, 7.5]],
+        [1250.5, 30, 19.99],
+    )
 
 
 @pytest.mark.parametrize(

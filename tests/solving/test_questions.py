@@ -83,6 +83,15 @@ def test_evaluating_a_plan_gives_its_own_profit(tmp_path):
     assert result.profit == pytest.approx(solved("kettle").profit, rel=1e-6)
 
 
+def test_a_report_table_is_a_line_too_and_letter_case_counts(tmp_path):
+    study = copy_of("kettle", tmp_path / "study", ("engineering.toml", "height", "Wall"))
+    result = solve_here(study, tmp_path / "plan", products=1)
+    assert lineplan.evaluate(study, result).profit == pytest.approx(result.profit, rel=1e-6)
+    plain = solve_here("kettle", tmp_path / "plain", products=1)
+    again = lineplan.evaluate("kettle", tmp_path / "plain" / "products.csv")
+    assert again.profit == pytest.approx(plain.profit, rel=1e-6)
+
+
 def test_table_6_is_evaluated_with_its_broken_rules_named():
     done = run("evaluate", "scale", "table6.csv")
     assert done.returncode == 1
@@ -130,5 +139,5 @@ def test_near_copies_are_named_and_a_rule_keeps_them_apart(tmp_path):
     free, distinct = solve_here("kettle", products=5), solve_here(apart, products=5)
     assert free.near_copies and not distinct.near_copies
     places = [np.array(list(p.characteristics.values())) / [1.6, 180, 850] for p in distinct.products]
-    assert min(np.linalg.norm(a - b) for a, b in itertools.combinations(places, 2)) >= 0.25
+    assert 0.25 <= min(np.linalg.norm(a - b) for a, b in itertools.combinations(places, 2)) < 0.251
     assert distinct.profit < free.profit

@@ -5,12 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from lineplan_coordinator.search.firm import MANUFACTURING, Firm
+from lineplan_coordinator.search.firm import Firm
 from lineplan_coordinator.search.lineup import UNLIMITED
 from lineplan_coordinator.search.plan import Plan, settle
 from lineplan_coordinator.search.progress import Progress
-from lineplan_coordinator.search.trials import FINAL_TOLERANCE, Entry, Track, Trial
+from lineplan_coordinator.search.trials import Entry, Track, Trial, final_tolerance
 from lineplan_protocol.department import Array
+from lineplan_protocol.roles import MANUFACTURING
 
 DONE = "done"
 
@@ -31,6 +32,7 @@ class Method:
         self.progress = progress or Progress(stage=next(iter(self.stages)))
         self.track = Track(firm, self.progress.history, observe, self.progress.trials)
         self.none, self.unlimited = np.zeros(len(firm.machines)), np.full(len(firm.machines), UNLIMITED)
+        self.tolerance = final_tolerance(firm.products)
         self.relaxed_terms = firm.terms(self.none, self.unlimited)
 
     @property
@@ -47,7 +49,7 @@ class Method:
     def converged(self) -> bool | None:
         """Whether the plan's coordination met the stopping rule; None if it came of no coordination."""
         source = self.progress.source
-        return None if source is None else source.state.error <= FINAL_TOLERANCE
+        return None if source is None else source.state.error <= self.tolerance
 
     def new_seed(self) -> int:
         return int(self.random.integers(2**31))

@@ -18,8 +18,10 @@ from lineplan_coordinator.search.plan import Plan
 from lineplan_coordinator.search.pool import GAIN, merge, revenue
 from lineplan_coordinator.search.progress import Compromise, Progress
 from lineplan_coordinator.search.purchases import around, purchases_for, under_purchase
-from lineplan_coordinator.search.trials import FINAL_TOLERANCE, SEARCH_TOLERANCE, Trial
+from lineplan_coordinator.search.trials import SEARCH_TOLERANCE, Trial
 from lineplan_protocol.department import Array
+from lineplan_protocol.links import CLEARANCE
+from lineplan_protocol.roles import MARKETING
 
 STARTS, MOVES, MACHINES, POLISH, EXPLAIN = "starts", "moves", "whole machines", "exact plan", "explaining"
 
@@ -80,7 +82,7 @@ class Cascade(Method):
     async def start(self) -> str:
         idle, full = await price_range(self.firm, self.relaxed_terms)
         self.progress.catalogue = await compile_catalogue(
-            self.firm, 24, self.new_seed(), idle, self.relaxed_terms
+            self.firm, 32, self.new_seed(), idle, self.relaxed_terms
         )
         trials = self.track.enter(await self.fresh_starts(idle, full))
         # A first plan at once, so that an early stop has one to keep.
@@ -116,16 +118,19 @@ class Cascade(Method):
     async def try_purchases(self, trial: Trial, purchases: list[Array], afresh: bool = False) -> None:
         firm = self.firm
 
-        async def fresh(bought: Array, seed: int) -> State | None:
+        async def fresh(bought: Array, seed: int, variety: float = 0.0) -> State | None:
             terms = firm.terms(bought, bought)
             usable = self.catalogue.made_with(terms)
             if not np.isin(firm.kinds, usable.kinds).all():
                 return None
             idle, _ = await price_range(firm, self.relaxed_terms)
-            return await pick_start(firm, usable, seed, 0.0, idle, terms)
+            return await pick_start(firm, usable, seed, variety, idle, terms)
 
         starts = [under_purchase(firm, trial.state, bought) for bought in purchases]
         starts += [fresh(bought, self.new_seed()) for bought in purchases if afresh]
+        starts += [
+            fresh(self.bounds(trial)[1], self.new_seed(), 0.7) for _ in range(self.effort.purchases * afresh)
+        ]
         entered = self.track.enter(await asyncio.gather(*starts), trial)
         await self.race_into(self.progress.whole, entered, self.effort.width)
 
@@ -165,24 +170,41 @@ class Cascade(Method):
         return MACHINES
 
     async def polish(self) -> str:
-        progress, rounds = self.progress, max(60, self.effort.rounds // 5)
-        finalists = progress.whole[:1] or progress.relaxed[:1]
-        # The best plan so far may have come of a purchase that no trial held fixed.
-        plan, source = progress.plan, progress.source
-        if plan and source and plan.profit > finalists[0].profit + GAIN * plan.revenue:
-            start = await under_purchase(self.firm, source.state, plan.bought)
-            finalists = self.track.enter([start], source) or finalists
-        progress.relaxed[:1] = await self.track.run(POLISH, progress.relaxed[:1], 1e-3, rounds // 3)
-
-        # A rule of the user's own department holds only as closely as the links agree.
-        for tolerance in (FINAL_TOLERANCE, 1e-7, 1e-9):
-            finalists = await self.track.run(POLISH, finalists, tolerance, rounds)
-            if (plan := await self.settle(finalists[0])) and progress.plan:
-                if plan.profit >= progress.plan.profit - 1e-6 * plan.revenue:
-                    progress.plan, progress.source = plan, finalists[0]
-                break
-        progress.whole[:1] = finalists
+        progress = self.progress
+        progress.relaxed[:1] = await self.track.run(POLISH, progress.relaxed[:1], 1e-3, 40)
+        for trial in progress.whole[:1]:
+            await self.finish(trial)
+        # The best plan may still be one that was made in passing, from a rough trial.
+        if not self.converged:
+            plan, source = progress.plan, progress.source or progress.relaxed[0]
+            start = await under_purchase(self.firm, source.state, plan.bought) if plan else source.state
+            for trial in self.track.enter([start], source):
+                await self.finish(trial)
+        if self.firm.market["min_distance"] and self.firm.products > 1:
+            await self.close_up()
         return EXPLAIN
+
+    async def close_up(self) -> None:
+        """Take up the slack that marketing's penalty leaves on the rule that keeps products distinct."""
+        firm, trial = self.firm, self.progress.source or self.progress.relaxed[0]
+        places = firm.responses(trial.state)[:, : len(firm.spans)] / firm.spans
+        nearest = min(
+            np.linalg.norm(places[:row] - places[row], axis=1).min() for row in range(1, len(places))
+        )
+        if (slack := nearest / firm.market["min_distance"] - 1.0003) < CLEARANCE - 1:
+            terms = trial.state.terms
+            terms = {**terms, MARKETING: {**terms.get(MARKETING, {}), "clearance": CLEARANCE - slack}}
+            await self.finish(self.track.enter([replace(trial.state, terms=terms)], trial)[0])
+
+    async def finish(self, trial: Trial) -> None:
+        progress = self.progress
+        # A rule of the user's own department holds only as closely as the links agree.
+        for tolerance in (self.tolerance, 1e-7, 1e-9):
+            (trial,) = await self.track.run(POLISH, [trial], tolerance, max(80, self.effort.rounds // 5))
+            if (plan := await self.settle(trial)) and progress.plan:
+                if plan.profit >= progress.plan.profit - 1e-6 * plan.revenue:
+                    progress.plan, progress.source = plan, trial
+                return
 
     async def explain(self) -> str:
         """Price each machine's hold on the designs, by planning again with no design bent to it."""

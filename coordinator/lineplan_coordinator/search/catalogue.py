@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from lineplan_coordinator.replies import having
 from lineplan_coordinator.rounds import State
-from lineplan_coordinator.search.firm import ENGINEERING, MARKETING, Firm
+from lineplan_coordinator.search.firm import Firm
 from lineplan_coordinator.search.lineup import Designs, hour_values_at, seat
 from lineplan_protocol.department import Array, Payload
+from lineplan_protocol.roles import ENGINEERING, MARKETING
 
 OPTIONS = 4  # designs that engineering gives for one question: the plain one, and other fits to the machines
 

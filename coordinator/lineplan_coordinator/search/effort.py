@@ -15,11 +15,11 @@ class Effort:
 
 def effort_for(products: int) -> Effort:
     """A long line gets fewer steps, each of which moves many products: its local optima differ less."""
-    rounds = min(2000, max(200, 250_000 // products))
+    rounds = 2000 if products <= 8 else 1200 if products <= 32 else min(1000, max(200, 400_000 // products))
     if products <= 32:
         return Effort(rounds, starts=12, moves=12, depth=1 if products <= 4 else 3, width=2, purchases=3)
     if products <= 128:
-        return Effort(rounds // 2, starts=6, moves=8, depth=2, width=1, purchases=2)
+        return Effort(rounds, starts=6, moves=8, depth=2, width=1, purchases=2)
     return Effort(min(rounds, 500), starts=2, moves=4, depth=2, width=1, purchases=1)
 
 

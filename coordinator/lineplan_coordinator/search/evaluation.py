@@ -7,9 +7,10 @@ import numpy as np
 
 from lineplan_coordinator.replies import having
 from lineplan_coordinator.search.base import DONE, Method
-from lineplan_coordinator.search.firm import MARKETING, Firm
+from lineplan_coordinator.search.firm import Firm
 from lineplan_coordinator.search.plan import checked, process_sheet, purchase
 from lineplan_protocol.department import Array
+from lineplan_protocol.roles import MARKETING
 
 
 class Evaluation(Method):

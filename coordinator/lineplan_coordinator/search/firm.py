@@ -13,8 +13,7 @@ from lineplan_coordinator.rounds import State
 from lineplan_protocol.department import Array, Departments, Payload
 from lineplan_protocol.errors import StudyError
 from lineplan_protocol.links import PLANT_COST, PRICE, UNIT_COST, VOLUME, declared, hours_link
-
-MARKETING, MANUFACTURING, ENGINEERING = CORE_ROLES = ("marketing", "manufacturing", "engineering")
+from lineplan_protocol.roles import DEPARTMENTS, ENGINEERING, MANUFACTURING, MARKETING
 
 
 @dataclass(frozen=True)
@@ -163,14 +162,14 @@ async def convene(
     product = await departments.setup(ENGINEERING, {**common, **told}, check_product)
 
     parties = []
-    for role, reply in zip((*CORE_ROLES, *own_roles), (market, plant, product, *own), strict=True):
+    for role, reply in zip((*DEPARTMENTS, *own_roles), (market, plant, product, *own), strict=True):
         links, quoted = declared(reply["links"])
         parties.append(Party(role, links, frozenset(quoted), by_rows=role == ENGINEERING))
     offered = [
         link.name for link in (*parties[0].links, *parties[2].links[: len(product["characteristics"])])
     ]
     offered = [name for name in dict.fromkeys(offered) if name not in (UNIT_COST, PLANT_COST)]
-    for party in parties[len(CORE_ROLES) :]:
+    for party in parties[len(DEPARTMENTS) :]:
         if unknown := [link.name for link in party.links if link.name not in offered]:
             raise StudyError(
                 f"The {party.role} department declares the link {', '.join(unknown)}, which the line "

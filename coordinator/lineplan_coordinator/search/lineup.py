@@ -8,10 +8,11 @@ import numpy as np
 
 from lineplan_coordinator.replies import having
 from lineplan_coordinator.rounds import State
-from lineplan_coordinator.search.firm import ENGINEERING, MANUFACTURING, MARKETING, Firm
+from lineplan_coordinator.search.firm import Firm
 from lineplan_coordinator.weights import FIRST_BOOST
 from lineplan_protocol.department import Array, Payload
 from lineplan_protocol.links import PLANT_COST, PRICE, UNIT_COST, VOLUME, hours_link
+from lineplan_protocol.roles import ENGINEERING, MANUFACTURING, MARKETING
 
 UNLIMITED = 1e9  # machines
 _FIRST_WEIGHT = (

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from lineplan_coordinator.replies import having
 from lineplan_coordinator.rounds import State, penalties
 from lineplan_coordinator.search.catalogue import OPTIONS, on_offer, propose
-from lineplan_coordinator.search.firm import ENGINEERING, MARKETING, Firm
+from lineplan_coordinator.search.firm import Firm
 from lineplan_coordinator.search.lineup import Designs, designs_of, seat
 from lineplan_protocol.department import Array
 from lineplan_protocol.links import PRICE
+from lineplan_protocol.roles import ENGINEERING, MARKETING
 
 _SOURCES = 24  # products whose other fits are worked out in one step, however long the line
 _ASKED = 400  # products considered for replacement in one step
@@ -144,12 +145,15 @@ def _opposed(one: Array, other: Array) -> bool:
 
 def _jumps(gains: Array, designs: Array, products: Array, count: int) -> list[tuple[int, int]]:
     """The best replacements by a really different design, no two of them alike."""
-    far = 0.3  # in surveyed ranges; coordination covers shorter distances by itself
-    gains = np.where(np.linalg.norm(products[:, None] - designs, axis=2) > far, gains, -np.inf)
     jumps: list[tuple[int, int]] = []
-    while len(jumps) < count and np.isfinite(gains).any():
-        product, design = (int(index) for index in np.unravel_index(gains.argmax(), gains.shape))
-        jumps.append((product, design))
-        alike = np.linalg.norm(products - products[product], axis=1) < far / 3
-        gains[np.ix_(alike, np.linalg.norm(designs - designs[design], axis=1) < far)] = -np.inf
+    for far in (0.3, 0.1):  # in surveyed ranges; coordination mostly covers the shorter distances by itself
+        left = np.where(np.linalg.norm(products[:, None] - designs, axis=2) > far, gains, -np.inf)
+        for _ in range(count):
+            product, design = (int(index) for index in np.unravel_index(left.argmax(), left.shape))
+            if np.isfinite(left[product, design]) and (product, design) not in jumps:
+                jumps.append((product, design))
+            alike = np.linalg.norm(products - products[product], axis=1) < far / 3
+            left[np.ix_(alike, np.linalg.norm(designs - designs[design], axis=1) < far)] = -np.inf
+        if len(jumps) >= count:
+            break
     return jumps

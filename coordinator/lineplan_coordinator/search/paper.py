@@ -8,9 +8,9 @@ import numpy as np
 
 from lineplan_coordinator.search.base import DONE, Method
 from lineplan_coordinator.search.catalogue import compile_catalogue, pick_start, price_range
-from lineplan_coordinator.search.firm import ENGINEERING, MANUFACTURING
 from lineplan_coordinator.search.purchases import under_purchase
-from lineplan_coordinator.search.trials import FINAL_TOLERANCE, SEARCH_TOLERANCE, Trial
+from lineplan_coordinator.search.trials import SEARCH_TOLERANCE, Trial
+from lineplan_protocol.roles import ENGINEERING, MANUFACTURING
 
 RELAXED, LIMITS, WHOLE = "relaxed", "machine limits", "whole machines"
 
@@ -59,7 +59,7 @@ class Paper(Method):
         # The nearest whole numbers can leave an operation with no machine at all.
         start = await under_purchase(self.firm, trial.state, np.round(bought))
         start = start or await under_purchase(self.firm, trial.state, np.ceil(bought - 1e-9))
-        for final in await self.track.run(WHOLE, self.track.enter([start], trial), FINAL_TOLERANCE, 300):
+        for final in await self.track.run(WHOLE, self.track.enter([start], trial), self.tolerance, 300):
             early = progress.plan, progress.source
             progress.plan = None  # report the method's own answer, even if the early plan was better
             try:

@@ -9,10 +9,11 @@ import numpy as np
 
 from lineplan_coordinator.replies import having
 from lineplan_coordinator.rounds import State
-from lineplan_coordinator.search.firm import ENGINEERING, MANUFACTURING, MARKETING, Firm
+from lineplan_coordinator.search.firm import Firm
 from lineplan_coordinator.search.lineup import appraise
 from lineplan_protocol.department import Array, Payload
 from lineplan_protocol.links import PRICE, VOLUME
+from lineplan_protocol.roles import ENGINEERING, MANUFACTURING, MARKETING
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from lineplan_coordinator.rounds import State
-from lineplan_coordinator.search.firm import ENGINEERING, MARKETING, Firm
+from lineplan_coordinator.search.firm import Firm
 from lineplan_coordinator.search.lineup import UNLIMITED, Designs, seat
 from lineplan_coordinator.search.moves import engineering_rows
 from lineplan_coordinator.search.plan import own_volume_costs, process_sheet, purchase
 from lineplan_protocol.department import Array
 from lineplan_protocol.links import PRICE, VOLUME
+from lineplan_protocol.roles import ENGINEERING, MARKETING
 
 _LOT_EDGES = np.array([0, 0.5, 0.8, 0.92, 0.975, 1, 1.025, 1.08, 1.2, 1.5])  # shares of today's volume
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from lineplan_coordinator.search.base import DONE, Method
 from lineplan_coordinator.search.catalogue import design_for, price_range, select, wish
-from lineplan_coordinator.search.firm import MARKETING
 from lineplan_coordinator.search.lineup import Designs, appraise
 from lineplan_coordinator.search.plan import checked, process_sheet, purchase
 from lineplan_protocol.department import Payload
 from lineplan_protocol.links import PRICE
+from lineplan_protocol.roles import MARKETING
 
 
 class Sequential(Method):

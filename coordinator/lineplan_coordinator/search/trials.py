@@ -10,7 +10,11 @@ from lineplan_coordinator.rounds import State
 from lineplan_coordinator.search.firm import Firm
 
 SEARCH_TOLERANCE = 3e-3  # profit is then right to about its square
-FINAL_TOLERANCE = 1e-5
+
+
+def final_tolerance(products: int) -> float:
+    """Gaps are measured against one product, which matters to the profit only by its share of the line."""
+    return min(1e-3, 1e-5 * max(1.0, products / 4))
 
 
 class Entry(NamedTuple):

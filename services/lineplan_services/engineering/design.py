@@ -106,9 +106,10 @@ class _Quadratic:
 
         on_bounds = duals[:, :count]
         self._pinned = _RIGID * np.where(on_bounds > 0, ceiling < 1e-9, (on_bounds < 0) & (floor > -1e-9))
-        self._rigid = across = _RIGID * ((duals[:, count:] > 0) & (self.breach > -1e-3))
+        self._rigid: Array = _RIGID * ((duals[:, count:] > 0) & (self.breach > -1e-3))
+        across = self._rigid
         if aim.soft is not None:
-            across = across + aim.soft * (outputs[:, head:] > 0) * self.lengths**2
+            across = across + np.where(outputs[:, head:] > 0, aim.soft * self.lengths**2, 0.0)
         hessian += self.normals.mT @ (self.normals * across[:, :, None])
         hessian.reshape(len(unit), -1)[:, :: count + 1] += self._pinned
         bends, directions = np.linalg.eigh(hessian)

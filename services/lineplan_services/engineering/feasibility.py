@@ -72,6 +72,8 @@ def first_response(model: DesignModel, kind: Kind, scales: Array, who: str) -> R
         problem = Subproblem(model, kind, Penalty(stay, prices, weights), scales)
         unrouted = Response(design, np.zeros(len(kind.routes)), np.array(0.0))
         if (response := refit(problem, unrouted, np.zeros_like(kind.routes))) is not None:
+            if problems := _negative_costs(model, response):
+                raise StudyError(*problems)
             return response
         unroutable.append(design)
         if len(unroutable) == 4:
@@ -99,21 +101,41 @@ def _stranded(model: DesignModel, kind: Kind, design: Design, who: str) -> list[
 
 
 def _conflict(model: DesignModel, kind: Kind, nearest: Design, who: str) -> str:
-    if not np.isfinite(nearest.violation):
+    needed = np.concatenate([np.ones(model.first_rule, dtype=bool), kind.rules])
+    if not np.isfinite(nearest.outputs[needed]).all():
         if model.simulator and model.simulator.last_failure:
             return f"{model.simulator.last_failure}. It failed on every design tried: mend the function."
         labels = [*model.characteristics, "material_cost", *["seconds"] * len(kind.routes), *model.rule_names]
-        undefined = [labels[index] for index in np.flatnonzero(~np.isfinite(nearest.outputs))]
+        undefined = [labels[index] for index in np.flatnonzero(needed & ~np.isfinite(nearest.outputs))]
         return (
             f"engineering.toml: {', '.join(dict.fromkeys(undefined))} gave no finite number for any design "
             "tried. Look for a division by zero, or a root or logarithm of a negative number."
         )
     smaller, larger = model.sides(nearest.variables)
+    shares = np.where(
+        kind.rules & exceeds(smaller, larger), (smaller - larger) / np.maximum(abs(smaller), abs(larger)), 0
+    )
+    # A compromise also bends innocent rules a little. Name the worst first, and leave those out.
+    rows = [row for row in np.argsort(-shares) if shares[row] > 0.1 * shares.max()]
     broken = [
         f"{model.rule_names[row]} ({model.rule_texts[row]}; missed by {smaller[row] - larger[row]:.3g})"
-        for row in np.flatnonzero(kind.rules & exceeds(smaller, larger))
+        for row in rows
     ]
+    units = " Check that the formulas use the survey's units." * any("surveyed" in rule for rule in broken)
     return (
         f"engineering.toml: no design{who} was found that meets every rule, from {_STARTS} starts. The "
-        f"nearest breaks {'; '.join(broken)}. Ease a rule, widen the bounds, or give a better start."
+        f"nearest breaks {'; '.join(broken)}. Ease a rule, widen the bounds, or give a better start.{units}"
     )
+
+
+def _negative_costs(model: DesignModel, response: Response) -> list[str]:
+    outputs, remedy = response.design.outputs, "for a design that meets every rule. Correct the formula."
+    problems = [f"engineering.toml: the material costs add up to less than 0 {remedy}"] * bool(
+        outputs[model.cost_index] < 0
+    )
+    for route in np.flatnonzero((outputs[model.hours_slice] < 0) & (response.shares > 0)):
+        part, step = model.operations[model.route_operation[route]]
+        problems.append(
+            f"engineering.toml, components.{part.name}.operations.{step.name}: seconds is negative {remedy}"
+        )
+    return problems

@@ -73,7 +73,7 @@ class DesignModel:
     def __init__(self, product: Product, setting: Setting) -> None:
         self.product, self.setting = product, setting
         self.operations = [(part, step) for part in product.components for step in part.operations]
-        self.simulator = product.simulation and Simulator(product, product.simulation)
+        self.simulator = Simulator(product, product.simulation) if product.simulation else None
         self.low = np.array([variable.low for variable in product.variables])
         self.high = np.array([variable.high for variable in product.variables])
         self.span = np.maximum(self.high - self.low, 1e-12)

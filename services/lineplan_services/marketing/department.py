@@ -6,7 +6,7 @@ import numpy as np
 
 from lineplan_protocol.department import Array, Payload
 from lineplan_protocol.errors import StudyError
-from lineplan_protocol.links import PLANT_COST, PRICE, UNIT_COST, VOLUME, Link, Penalty, declare
+from lineplan_protocol.links import CLEARANCE, PLANT_COST, PRICE, UNIT_COST, VOLUME, Link, Penalty, declare
 from lineplan_services.answering import Answering, exceeds
 from lineplan_services.marketing.demand import Demand
 from lineplan_services.marketing.distinct import close_pairs
@@ -14,6 +14,7 @@ from lineplan_services.marketing.market import Market
 from lineplan_services.marketing.selection import Catalogue, Shelf, wishes
 from lineplan_services.marketing.subproblem import Outcome, Subproblem
 
+_REACH = 0.07  # of a target from its response, in surveyed ranges
 _STIFFNESS = 300.0  # of the distance rule, over the profit's own curvature
 
 
@@ -29,6 +30,11 @@ class Marketing(Answering[Market]):
             raise StudyError(
                 f"marketing.toml fixes the price of product {max(market.fixed_prices) + 1}, but the line has "
                 f"{products}. Ask for more products, or remove that price."
+            )
+        if products > 1 and market.min_distance > (widest := len(market.characteristics) ** 0.5):
+            raise StudyError(
+                f"marketing.toml, min_distance: no two products can be {market.min_distance:g} apart. It is "
+                f"measured in surveyed ranges, so {widest:.3g} is the most. Try 0.2."
             )
         self._fixed_prices = np.full(products, np.nan)
         for product, price in market.fixed_prices.items():
@@ -59,6 +65,11 @@ class Marketing(Answering[Market]):
         demand, penalty = self._demand, Penalty.of(arguments)
         goal, multiplier, weight = (part[:-1].reshape(-1, self._products).T for part in penalty)
         start, curvature = arguments["memory"]
+        # Profit is not concave, and a far peak must not draw a target off before engineering can follow.
+        near, reach = (
+            np.clip(demand.scaled(goal[:, :-2]), 0, 1),
+            np.append(np.full(len(demand.low) - 1, _REACH), 1),
+        )
         outcome = Subproblem(
             demand,
             goal[:, -2],
@@ -66,9 +77,9 @@ class Marketing(Answering[Market]):
                 demand.scaled(goal[:, :-2]), multiplier[:, :-2] * demand.span, weight[:, :-2] * demand.span**2
             ),
             Penalty(goal[:, -1], multiplier[:, -1], weight[:, -1]),
-            self._low,
-            self._high,
-            self._market.min_distance,
+            np.maximum(self._low, near - reach),
+            np.minimum(self._high, near + reach),
+            self._market.min_distance * arguments.get("clearance", CLEARANCE),
             _STIFFNESS * float(curvature.mean()),
             arguments.get("withdrawn", 0.0),
         ).solve(start, curvature, reduction=0.03)
@@ -96,14 +107,12 @@ class Marketing(Answering[Market]):
         curvature = self._curvature(problem.evaluate(offers))
         if arguments.get("free"):
             stiffness = _STIFFNESS * float(curvature.mean())
-            problem = replace(problem, min_distance=self._market.min_distance, stiffness=stiffness)
+            problem = replace(
+                problem, min_distance=CLEARANCE * self._market.min_distance, stiffness=stiffness
+            )
         outcome = problem.solve(offers, curvature, reduction=arguments["reduction"])
         reply = self._reply(outcome, unit_costs, 0.0, self._curvature(outcome))
-        # At the edge of the surveyed range the slope beyond it is worth nothing.
-        blocked = np.where(
-            outcome.gradient > 0, outcome.choices.offers < 1e-6, outcome.choices.offers > 1 - 1e-6
-        )
-        slopes = np.where(blocked, 0.0, outcome.gradient) / demand.span
+        slopes = outcome.gradient / demand.span
         reply["marginals"][: slopes.size] = slopes.T.ravel()
         return {**reply, "demand": outcome.choices.quantities}
 
@@ -138,7 +147,14 @@ class Marketing(Answering[Market]):
     def _shelf(self, arguments: Payload) -> Shelf:
         demand = self._demand
         characteristics = (arguments["catalogue"] - demand.low[:-1]) / demand.span[:-1]
-        catalogue = Catalogue(characteristics, arguments["catalogue_costs"], arguments["catalogue_kinds"])
+        # A copy of a product is best at that product's price, so try a few of the line's own.
+        prices = np.unique(
+            ((arguments.get("prices", np.zeros(0)) - demand.low[-1]) / demand.span[-1]).round(3)
+        )
+        prices = prices[:: 1 + len(prices) // 7].clip(0, 1)
+        catalogue = Catalogue(
+            characteristics, arguments["catalogue_costs"], arguments["catalogue_kinds"], prices
+        )
         return Shelf(demand, catalogue, arguments["kinds"], self._fixed_prices, self._market.min_distance)
 
     def select(self, arguments: Payload) -> Payload:
@@ -175,19 +191,21 @@ class Marketing(Answering[Market]):
     def check(self, arguments: Payload) -> Payload:
         demand, prices, volumes = self._demand, arguments["prices"], arguments["volumes"]
         offers = np.column_stack([arguments["characteristics"], prices])
-        choices = demand.choices(demand.scaled(offers))
+        # A given line may lie far outside the survey, where the splines mean nothing and may overflow.
+        choices = demand.choices(np.clip(demand.scaled(offers), -0.05, 1.05))
         low, high = demand.unscaled(self._low)[:, -1], demand.unscaled(self._high)[:, -1]
         faults = [
-            f"product {product + 1}: {what}"
-            for what, broken in (
-                (
-                    "its price is outside the surveyed range or is not its fixed price",
-                    exceeds(low, prices) | exceeds(prices, high),
-                ),
-                ("its volume is above demand", exceeds(volumes, choices.quantities)),
-                ("its volume is negative", volumes < 0),
+            f"product {row + 1}: its price must be "
+            + (
+                f"{low[row]:g}"
+                if low[row] == high[row]
+                else f"in the surveyed range, {low[row]:g} to {high[row]:g}"
             )
-            for product in np.flatnonzero(broken)
+            for row in np.flatnonzero(exceeds(low, prices) | exceeds(prices, high))
+        ]
+        faults += [
+            f"product {row + 1}: its volume must be from 0 to its demand, {choices.quantities[row]:,.0f}"
+            for row in np.flatnonzero(exceeds(volumes, choices.quantities) | (volumes < 0))
         ]
         if self._market.min_distance:
             faults += [

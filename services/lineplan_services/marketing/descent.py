@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
 
@@ -65,7 +66,9 @@ def descend(
     return here
 
 
-def _newton_step(gradient: Array, pairs: deque[tuple[Array, Array]], free: Array, guess: Array) -> Array:
+def _newton_step(
+    gradient: Array, pairs: deque[tuple[Array, Array]], free: NDArray[np.bool_], guess: Array
+) -> Array:
     """The two-loop recursion, among the free entries."""
     used = []
     for shift, change in reversed(pairs):

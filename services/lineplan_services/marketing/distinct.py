@@ -4,9 +4,6 @@ import numpy as np
 
 from lineplan_protocol.department import Array
 
-# The penalty aims this much wider than the rule, so that what it gives under load stays within the rule.
-CLEARANCE = 1.02
-
 
 def close_pairs(points: Array, distance: float) -> Array:
     """Rows of (first, second, their distance), for the points that lie within `distance`."""
@@ -18,9 +15,9 @@ def close_pairs(points: Array, distance: float) -> Array:
 
 def crowding(points: Array, distance: float) -> tuple[float, Array]:
     """Half the summed squares by which pairs of points are too close, and its gradient."""
-    pairs = close_pairs(points, CLEARANCE * distance)
+    pairs = close_pairs(points, distance)
     first, second = pairs[:, :2].T.astype(int)
-    overlap = CLEARANCE * distance - pairs[:, 2]
+    overlap = distance - pairs[:, 2]
     apart = points[first] - points[second]
     # Exact copies have no direction in which to part, so give each pair one.
     copies = pairs[:, 2] == 0

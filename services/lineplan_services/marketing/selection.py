@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
+from lineplan_protocol.links import CLEARANCE
 from lineplan_services.marketing.demand import Demand
-from lineplan_services.marketing.distinct import CLEARANCE
 
 _PRICES = np.linspace(0, 1, 7)
 _MOST_RESPONDENTS = 2000  # enough to rank candidates; coordination then judges them on everyone
@@ -30,6 +30,9 @@ def wishes(demand: Demand, count: int, random: np.random.Generator) -> tuple[Arr
         group = np.argsort(np.square(tastes - tastes[:, [centre]]).sum(axis=0))[:size]
         mean = utility[:, :, group] @ (buyers[group] / buyers[group].sum())
         favourites[index], importance[index] = grid[mean.argmax(axis=1)], np.ptp(mean, axis=1)
+    # Buyers who all want the same thing may still be best served by what is cheap or easy to make.
+    strays = (np.arange(count)[:, None] % 4 == 3) & (random.random(favourites.shape) < 0.6)
+    favourites = np.where(strays, np.clip(random.uniform(-0.2, 1.2, favourites.shape), 0, 1), favourites)
     importance /= np.maximum(favourites, 1 - favourites) ** 2  # a parabola that falls as far as the utility
     importance *= np.exp(random.normal(0, 0.7, importance.shape))  # no wish can be met whole: vary what gives
     return favourites, importance + 0.02 * importance.mean() + 1e-9
@@ -40,6 +43,7 @@ class Catalogue:
     characteristics: Array  # scaled
     costs: Array  # of one more unit, machine time included
     kinds: Array  # a design may only replace a product of its own kind
+    prices: Array  # scaled: worth trying, besides an even spread
 
 
 class Shelf:
@@ -53,7 +57,8 @@ class Shelf:
         self._sample = slice(None, None, -(-len(demand.buyers) // _MOST_RESPONDENTS))
         buyers = demand.buyers[self._sample]
         self._buyers = buyers * demand.buyers.sum() / max(buyers.sum(), 1e-300)
-        self._prices = np.unique(np.concatenate([_PRICES, fixed_prices[~np.isnan(fixed_prices)]]))
+        free_prices = np.concatenate([_PRICES, catalogue.prices])
+        self._prices = np.unique(np.concatenate([free_prices, fixed_prices[~np.isnan(fixed_prices)]]))
         designs = len(catalogue.costs)
         self._offers = np.column_stack(
             [np.repeat(catalogue.characteristics, len(self._prices), axis=0), np.tile(self._prices, designs)]
@@ -64,7 +69,7 @@ class Shelf:
         # Ranking needs few digits, and single precision halves the time.
         self._rough_odds = np.where(self._odds > 1e-30, self._odds, 0.0).astype(np.float32)
         self._scratch = np.empty_like(self._rough_odds)
-        self._on_grid = np.isin(self._offers[:, -1], _PRICES)
+        self._on_grid = np.isin(self._offers[:, -1], free_prices)
 
         self.offers = np.full((len(kinds), len(demand.low)), np.inf)  # an empty place is far from all
         self._line_odds = np.zeros((len(kinds), len(self._buyers)))

@@ -33,8 +33,7 @@ class OwnDepartment(Answering[str]):
         self.links = [
             Link(name, scale_of(v), start_of(v), bool(products)) for name, v in problem.links.items()
         ]
-        cost = self._solver.evaluate(self._solver.start).cost
-        return {"links": declare(self.links), "objective": cost if np.isfinite(cost) else 0.0}
+        return {"links": declare(self.links), "objective": self._cost(self._solver.start[None])}
 
     def _rows(self, values: Array) -> Array:
         """A row for each copy of the subproblem."""
@@ -44,7 +43,7 @@ class OwnDepartment(Answering[str]):
         cost = sum(self._solver.evaluate(vector).cost for vector in vectors)
         if not np.isfinite(cost):
             raise StudyError(
-                f"{self._source}: the cost is {cost}. Bound the variables to where it is defined."
+                f"{self._source}: the cost is {cost}. Start and bound the variables where it is defined."
             )
         return cost
 

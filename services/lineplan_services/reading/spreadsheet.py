@@ -1,12 +1,14 @@
 """Writing a table that a spreadsheet opens correctly, and in which text stays text."""
 
 import csv
-import os
+import io
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
+
+from lineplan_protocol.atomic import write_atomically
 
 # A spreadsheet runs a cell that starts with one of these signs. Text that already starts with apostrophes
 # before such a sign gets one more, so that reading can always take exactly one off.
@@ -23,18 +25,12 @@ def unguard(cell: str) -> str:
 
 def write_csv(path: Path, headers: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Write the whole file or nothing. Floats keep every digit, and None is an empty cell."""
-    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.part")
-    try:
-        # Without the byte-order mark, Excel reads UTF-8 in the local code page.
-        with draft.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(map(_cell, headers))
-            writer.writerows(map(_cell, row) for row in rows)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    text = io.StringIO(newline="")
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, headers))
+    writer.writerows(map(_cell, row) for row in rows)
+    # Without the byte-order mark, Excel reads UTF-8 in the local code page.
+    write_atomically(path, text.getvalue().encode("utf-8-sig", errors="replace"))
 
 
 def _cell(value: object) -> str:
