@@ -107,7 +107,7 @@ class _Quadratic:
         on_bounds = duals[:, :count]
         self._pinned = _RIGID * np.where(on_bounds > 0, ceiling < 1e-9, (on_bounds < 0) & (floor > -1e-9))
         self._rigid: Array = _RIGID * ((duals[:, count:] > 0) & (self.breach > -1e-3))
-        across = self._rigid
+        across: Any = self._rigid
         if aim.soft is not None:
             across = across + np.where(outputs[:, head:] > 0, aim.soft * self.lengths**2, 0.0)
         hessian += self.normals.mT @ (self.normals * across[:, :, None])
