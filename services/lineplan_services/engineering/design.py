@@ -97,8 +97,9 @@ class _Quadratic:
         hessian *= unit[:, None] * unit[:, :, None]
         hessian += combined.mT @ (combined * aim.penalty.weight[:, :, None])
 
-        self.lengths = np.sqrt((rules * rules).sum(axis=-1)) + 1e-12
-        self.normals, self._enforced = rules / self.lengths[:, :, None], enforced
+        self.lengths: Array = np.sqrt((rules * rules).sum(axis=-1)) + 1e-12
+        self.normals: Array = rules / self.lengths[:, :, None]
+        self._enforced = enforced
         self.breach = self.breach_of(outputs, slice(None))
         floor, ceiling = (kind.low - variables) / unit, (kind.high - variables) / unit
         self._lower, self._upper = np.full(duals.shape, -1e30), np.minimum(ceiling, _REACH)
@@ -106,8 +107,8 @@ class _Quadratic:
 
         on_bounds = duals[:, :count]
         self._pinned = _RIGID * np.where(on_bounds > 0, ceiling < 1e-9, (on_bounds < 0) & (floor > -1e-9))
-        self._rigid: Array = _RIGID * ((duals[:, count:] > 0) & (self.breach > -1e-3))
-        across: Any = self._rigid
+        self._rigid: Array = np.where((duals[:, count:] > 0) & (self.breach > -1e-3), _RIGID, 0.0)
+        across = self._rigid
         if aim.soft is not None:
             across = across + np.where(outputs[:, head:] > 0, aim.soft * self.lengths**2, 0.0)
         hessian += self.normals.mT @ (self.normals * across[:, :, None])
