@@ -1,6 +1,6 @@
 """The coordinated method beside the undecomposed one, for longer lines and larger surveys.
 
-    python benchmarks/scaling.py [--products 4,16,64,256,1000] [--respondents 1000,10000] [--cap 120]
+    python benchmarks/scaling.py [--products 4,16,64,256,1000] [--respondents 1000,10000] [--cap 60]
 
 Prints the tables of docs/performance.md. Run it on an idle machine.
 """
@@ -85,7 +85,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--products", type=numbers, default="4,16,64,256,1000")
     parser.add_argument("--respondents", type=numbers, default="1000,10000")
-    parser.add_argument("--cap", type=float, default=120, help="seconds for each of the baseline's runs")
+    parser.add_argument("--cap", type=float, default=60, help="seconds for each of the baseline's runs")
     parser.add_argument("--only", choices=["starts", "plans"])
     parser.add_argument("--plot", type=Path, help="write the scaling plot here (needs matplotlib)")
     options = parser.parse_args()

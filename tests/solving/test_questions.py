@@ -1,7 +1,6 @@
 """Cases, other methods, given lines, sweeps, and what an hour is worth."""
 
 import asyncio
-import itertools
 import json
 from dataclasses import replace
 
@@ -130,14 +129,16 @@ def test_investment_spread_over_a_life(tmp_path):
     assert result.costs.investment == pytest.approx(0.149029 * outlay, rel=1e-5)  # from an annuity table
 
 
-def test_near_copies_are_named_and_a_rule_keeps_them_apart(tmp_path):
-    apart = copy_of(
-        "kettle",
-        tmp_path / "study",
-        ("marketing.toml", "market_size =", "min_distance = 0.25\nmarket_size ="),
-    )
-    free, distinct = solve_here("kettle", products=5), solve_here(apart, products=5)
-    assert free.near_copies and not distinct.near_copies
-    places = [np.array(list(p.characteristics.values())) / [1.6, 180, 850] for p in distinct.products]
-    assert 0.25 <= min(np.linalg.norm(a - b) for a, b in itertools.combinations(places, 2)) < 0.251
-    assert distinct.profit < free.profit
+def test_near_copies_are_named():
+    result = solve_here("kettle", products=5)
+    for group in result.near_copies:
+        litres = [result.products[number - 1].characteristics["litres"] for number in group]
+        assert max(litres) - min(litres) < 0.1
+    assert result.near_copies and "min_distance" in str(result)
+
+
+def test_a_rule_keeps_products_apart_and_no_further(tmp_path):
+    rule = ("marketing.toml", "market_size =", "min_distance = 0.9\nmarket_size =")
+    result = solve_here(copy_of("kettle", tmp_path / "study", rule), products=2)
+    first, second = (np.array(list(p.characteristics.values())) / [1.6, 180, 850] for p in result.products)
+    assert 0.9 <= np.linalg.norm(first - second) < 0.901

@@ -9,7 +9,7 @@ from lineplan_protocol.errors import StudyError
 from lineplan_protocol.links import CLEARANCE, PLANT_COST, PRICE, UNIT_COST, VOLUME, Link, Penalty, declare
 from lineplan_services.answering import Answering, exceeds
 from lineplan_services.marketing.demand import Demand
-from lineplan_services.marketing.distinct import close_pairs
+from lineplan_services.marketing.distinct import distances
 from lineplan_services.marketing.market import Market
 from lineplan_services.marketing.selection import Catalogue, Shelf, wishes
 from lineplan_services.marketing.subproblem import Outcome, Subproblem
@@ -208,10 +208,11 @@ class Marketing(Answering[Market]):
             for row in np.flatnonzero(exceeds(volumes, choices.quantities) | (volumes < 0))
         ]
         if self._market.min_distance:
+            apart = distances(choices.offers[:, :-1])
+            close = np.triu(exceeds(self._market.min_distance, np.minimum(apart, 1e9)))
             faults += [
-                f"products {first + 1:.0f} and {second + 1:.0f} are {distance:.3g} apart, under min_distance"
-                for first, second, distance in close_pairs(choices.offers[:, :-1], self._market.min_distance)
-                if exceeds(self._market.min_distance, distance)
+                f"products {first + 1} and {second + 1} are {apart[first, second]:.4g} apart, under min_distance"
+                for first, second in np.argwhere(close)[:100]
             ]
         return {
             "demand": choices.quantities,

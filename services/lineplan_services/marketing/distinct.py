@@ -5,25 +5,21 @@ import numpy as np
 from lineplan_protocol.department import Array
 
 
-def close_pairs(points: Array, distance: float) -> Array:
-    """Rows of (first, second, their distance), for the points that lie within `distance`."""
-    from scipy.spatial import KDTree  # slow to import, and few studies have this rule
-
-    first, second = KDTree(points).query_pairs(distance, output_type="ndarray").T
-    return np.stack([first, second, np.linalg.norm(points[first] - points[second], axis=1)], axis=1)
+def distances(points: Array) -> Array:
+    """Between each pair of points; infinite from a point to itself."""
+    squares = np.zeros((len(points), len(points)))
+    for coordinate in points.T:
+        squares += np.square(coordinate[:, None] - coordinate)
+    squares.flat[:: len(points) + 1] = np.inf
+    return np.sqrt(squares)
 
 
 def crowding(points: Array, distance: float) -> tuple[float, Array]:
     """Half the summed squares by which pairs of points are too close, and its gradient."""
-    pairs = close_pairs(points, distance)
-    first, second = pairs[:, :2].T.astype(int)
-    overlap = distance - pairs[:, 2]
-    apart = points[first] - points[second]
-    # Exact copies have no direction in which to part, so give each pair one.
-    copies = pairs[:, 2] == 0
-    apart[copies] = np.cos(np.outer(first[copies] + 2 * second[copies], 1 + np.arange(points.shape[1])))
-    push = apart * (overlap / np.linalg.norm(apart, axis=1))[:, None]
-    gradient = np.zeros_like(points)
-    np.add.at(gradient, first, -push)
-    np.add.at(gradient, second, push)
-    return 0.5 * float(overlap @ overlap), gradient
+    apart = distances(points)
+    if not apart.all():  # exact copies have no direction in which to part, so give each product one
+        points = points + 1e-9 * np.cos(np.outer(1 + np.arange(len(points)), 1 + np.arange(points.shape[1])))
+        apart = distances(points)
+    overlap = np.maximum(distance - apart, 0)
+    push = overlap / apart
+    return 0.25 * float(np.vdot(overlap, overlap)), push @ points - push.sum(axis=1)[:, None] * points
