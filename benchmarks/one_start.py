@@ -1,7 +1,7 @@
 """One relaxed start, coordinated over real processes, and the same start given to Ipopt."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +33,14 @@ class OneStart:
     baseline_seconds: float  # building the program and solving it
     baseline_profit: float | None
     baseline_converged: bool
+
+
+def median(runs: list[OneStart]) -> OneStart:
+    """Repeats differ only in their times."""
+    times = ("seconds", "seconds_to_match", "baseline_seconds")
+    middle = {n: float(np.median([getattr(run, n) for run in runs])) for n in times if getattr(runs[0], n)}
+    shares = {name: float(np.median([run.shares[name] for run in runs])) for name in runs[0].shares}
+    return replace(runs[0], shares=shares, **middle)
 
 
 def one_start(folder: Path, products: int, cap: float) -> OneStart:

@@ -13,7 +13,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from measuring import Solved, hardware, markdown, scale_with, solve
-from one_start import OneStart, one_start
+from one_start import OneStart, median, one_start
 
 
 def money(amount: float | None) -> str:
@@ -35,7 +35,7 @@ def start_row(found: OneStart) -> dict[str, str]:
 
 
 def round_row(found: OneStart) -> dict[str, str]:
-    shares = {name: f"{share:.0%}" for name, share in found.shares.items()}
+    shares = {name: f"{share:.1%}" for name, share in found.shares.items()}
     return {"ms a round": f"{1000 * found.seconds / found.rounds:.1f}", **shares}
 
 
@@ -102,7 +102,8 @@ def main() -> None:
             study = scale_with(respondents, Path(scratch) / str(respondents))
             for products in options.products:
                 if options.only != "plans":
-                    found = one_start(study, products, options.cap)
+                    repeats = 5 if products * respondents <= 64_000 else 1
+                    found = median([one_start(study, products, options.cap) for _ in range(repeats)])
                     add("One relaxed start", start_row(found))
                     add("A round", round_row(found))
                 for method, limit in [("atc", 600), ("all-in-one", options.cap)] * (options.only != "starts"):

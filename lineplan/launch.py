@@ -39,6 +39,8 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS",
 )
+# glibc would hand each large temporary array back to the kernel, and fault it in again a moment later.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20)}
 _SOCKET_PATH_BYTES = 100  # Linux allows 107, macOS 103
 _OUTPUT_BYTES = 4 * 2**20
 _HEALTHY_SECONDS = 60.0  # a process that lived this long has its earlier deaths forgiven
@@ -69,7 +71,12 @@ class Child:
                     stdout=self._report,
                     stderr=self._output,
                     pass_fds=[theirs],
-                    env={**os.environ, **dict.fromkeys(THREAD_VARIABLES, "1"), "PYTHONFAULTHANDLER": "1"},
+                    env={
+                        **_KEEP_MEMORY,
+                        **os.environ,
+                        **dict.fromkeys(THREAD_VARIABLES, "1"),
+                        "PYTHONFAULTHANDLER": "1",
+                    },
                     start_new_session=True,  # out of reach of the terminal's Ctrl-C
                 )
             except OSError as error:

@@ -50,7 +50,7 @@ def main(open_department: "Callable[[str, Path, str | None], Department] | None"
             if line := orders.readline():
                 order = json.loads(line)
                 keys = Path(order["keys"]) if order.get("keys") else None
-                serve(department, order["connect"], keys=keys, patience=None)
+                serve(department, order["connect"], keys=keys, patience=None, polite=True)
         except StudyError as error:
             json.dump({"study": True, "problems": error.problems}, report)
             return 2

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from lineplan_protocol.codec import WireError
@@ -53,16 +53,22 @@ def serve(
     stop: threading.Event | None = None,
     name: str | None = None,
     pace: Pace | None = None,
+    polite: bool = False,
 ) -> None:
     """Answer a coordinator until its run ends, `stop` is set, or Ctrl-C or SIGTERM arrives.
 
     `product` counts from 0. After `patience` seconds without a coordinator the worker gives up; with None it
-    never does. Raises StudyError or RunError if it gives up, is refused, or the run fails.
+    never does. Raises StudyError or RunError if it gives up, is refused, or the run fails. A `polite`
+    worker shares its cores with the coordinator.
     """
     pace = pace or Pace()
     name = name or f"{socket.gethostname()}:{os.getpid()}"
     hello = pack(Hello(department.role, department.fingerprint, product, name))
     with closing(Connection(connect, department.role, hello, keys, pace)) as connection:
+        if polite and hasattr(os, "SCHED_BATCH"):
+            # Waking this thread must not push aside the coordinator, which has more requests to send.
+            with suppress(OSError):
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         worker = _Worker(department, connection, log, watch, patience, pace)
         try:
             with _interrupting(worker):

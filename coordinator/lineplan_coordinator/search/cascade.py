@@ -182,6 +182,7 @@ class Cascade(Method):
                 await self.finish(trial)
         if self.firm.market["min_distance"] and self.firm.products > 1:
             await self.close_up()
+            await self.close_up()  # closing up eases the penalty's load, which leaves a little slack again
         return EXPLAIN
 
     async def close_up(self) -> None:
@@ -191,10 +192,11 @@ class Cascade(Method):
         nearest = min(
             np.linalg.norm(places[:row] - places[row], axis=1).min() for row in range(1, len(places))
         )
-        if (slack := nearest / firm.market["min_distance"] - 1.0003) < CLEARANCE - 1:
-            terms = trial.state.terms
-            terms = {**terms, MARKETING: {**terms.get(MARKETING, {}), "clearance": CLEARANCE - slack}}
-            await self.finish(self.track.enter([replace(trial.state, terms=terms)], trial)[0])
+        slack, terms = nearest / firm.market["min_distance"] - 1.0003, trial.state.terms.get(MARKETING, {})
+        if 1e-4 < slack < CLEARANCE - 1:
+            terms = {**terms, "clearance": terms.get("clearance", CLEARANCE) - slack}
+            start = replace(trial.state, terms={**trial.state.terms, MARKETING: terms})
+            await self.finish(self.track.enter([start], trial)[0])
 
     async def finish(self, trial: Trial) -> None:
         progress = self.progress

@@ -211,7 +211,7 @@ class Marketing(Answering[Market]):
             apart = distances(choices.offers[:, :-1])
             close = np.triu(exceeds(self._market.min_distance, np.minimum(apart, 1e9)))
             faults += [
-                f"products {first + 1} and {second + 1} are {apart[first, second]:.4g} apart, under min_distance"
+                f"products {first + 1} and {second + 1} are within min_distance ({apart[first, second]:.4g})"
                 for first, second in np.argwhere(close)[:100]
             ]
         return {
