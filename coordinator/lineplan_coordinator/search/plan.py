@@ -105,19 +105,23 @@ def own_volume_costs(firm: Firm, state: State) -> Array:
 async def settle(firm: Firm, state: State, fewest: Array, most: Array) -> Plan | None:
     """Take engineering's designs, price their true characteristics, and fit volumes to the plant."""
     sheet = await process_sheet(firm, memory=state.memory[ENGINEERING])
-    volumes = firm.read(state, ENGINEERING, VOLUME)
-    appraisal = await appraise(
-        firm,
-        sheet["outputs"],
-        firm.read(state, MARKETING, PRICE),
-        firm.volume_costs(state),
-        volumes=volumes,
-        volume_weights=30 * state.weights[firm.network.pairs(VOLUME, ENGINEERING)[0]],
-        reduction=1e-3,
-        **state.terms.get(MARKETING, {}),
-    )
-    prices = appraisal["values"][firm.network.place(MARKETING, PRICE)]
-    most_sold = appraisal["demand"]
+
+    async def priced_to_sell(volumes: Array, firmness: float) -> tuple[Array, Array]:
+        appraisal = await appraise(
+            firm,
+            sheet["outputs"],
+            firm.read(state, MARKETING, PRICE),
+            firm.volume_costs(state),
+            volumes=volumes,
+            volume_weights=firmness
+            * state.money
+            / state.scales[firm.network.pairs(VOLUME, ENGINEERING)[0]] ** 2,
+            reduction=1e-3,
+            **state.terms.get(MARKETING, {}),
+        )
+        return appraisal["values"][firm.network.place(MARKETING, PRICE)], appraisal["demand"]
+
+    prices, most_sold = await priced_to_sell(firm.read(state, ENGINEERING, VOLUME), 10)
     for role in firm.own_roles:  # a department of the user's may have a limit of its own on volume
         if len(firm.network.pairs(VOLUME, role)):
             most_sold = np.minimum(most_sold, np.maximum(firm.read(state, role, VOLUME), 0))
@@ -128,9 +132,14 @@ async def settle(firm: Firm, state: State, fewest: Array, most: Array) -> Plan |
     found = await purchase(firm, sheet, most_sold[:, None], worth[:, None], fewest, most)
     if found is None:
         return None
-    return await checked(
-        firm, sheet, prices, found["volumes"], found["shares"], found["bought"], state.memory
-    )
+    volumes = found["volumes"]
+    if (volumes < most_sold * (1 - 1e-9))[volumes > 0].any():
+        # The plant cannot make all that would sell, so the price can rise until it can.
+        dearer, sold = await priced_to_sell(volumes, 1000)
+        sold = np.minimum(sold, volumes)
+        if (dearer - sheet["outputs"][:, -1]) @ sold > margins @ volumes:
+            prices, volumes = dearer, sold
+    return await checked(firm, sheet, prices, volumes, found["shares"], found["bought"], state.memory)
 
 
 async def checked(

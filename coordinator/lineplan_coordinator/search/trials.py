@@ -1,13 +1,18 @@
 """Trials: coordinations that run side by side, of which only the promising go on."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from lineplan_coordinator.coordination import coordinate
 from lineplan_coordinator.rounds import State
+from lineplan_coordinator.search.convoy import Convoy
 from lineplan_coordinator.search.firm import Firm
+from lineplan_protocol.roles import ENGINEERING
 
 SEARCH_TOLERANCE = 3e-3  # profit is then right to about its square
 
@@ -43,6 +48,12 @@ class Trial:
         return -self.state.objective - self.state.money * self.state.misfit
 
 
+def _terms(trial: Trial) -> bytes:
+    """Equal for trials that ask engineering on the same terms."""
+    terms = sorted(trial.state.terms[ENGINEERING].items())
+    return b"".join(name.encode() + np.asarray(value).tobytes() for name, value in terms)
+
+
 @dataclass
 class Track:
     """Runs trials and keeps their history, in an order that does not depend on who answers first."""
@@ -61,6 +72,8 @@ class Track:
 
     async def run(self, stage: str, trials: Sequence[Trial], tolerance: float, rounds: int) -> list[Trial]:
         entries: list[list[Entry]] = [[] for _ in trials]
+        sizes = Counter(map(_terms, trials))
+        convoys = {terms: Convoy(self.firm.departments, size) for terms, size in sizes.items()}
 
         async def one(trial: Trial, log: list[Entry]) -> Trial:
             def note(state: State) -> None:
@@ -77,13 +90,13 @@ class Track:
                 )
                 self.observe(log[-1])
 
-            if trial.state.rounds and trial.state.error <= tolerance:
-                return trial
-            firm = self.firm
-            return replace(
-                trial,
-                state=await coordinate(firm.departments, firm.network, trial.state, tolerance, rounds, note),
-            )
+            convoy, state = convoys[_terms(trial)], trial.state
+            try:
+                if not state.rounds or state.error > tolerance:
+                    state = await coordinate(convoy, self.firm.network, state, tolerance, rounds, note)
+            finally:
+                convoy.leave()
+            return replace(trial, state=state)
 
         try:
             return list(await asyncio.gather(*map(one, trials, entries)))
