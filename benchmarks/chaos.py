@@ -151,7 +151,7 @@ def disturb(
                     seen.landed += [fault] if unfinished else []
         time.sleep(0.03)
     if coordinator.process.returncode:
-        raise RunError(f"the coordinator failed: {coordinator.last_line}")
+        raise RunError(f"the coordinator failed ({coordinator.process.returncode}): {coordinator.last_line}")
     if written(folder) in (None, "interrupted"):
         raise RunError("the coordinator ended without finishing the search")
 
