@@ -1,4 +1,4 @@
-"""The reported value of a machine hour, against solving the relaxed problem again with more of that machine."""
+"""The reported value of a machine hour, against the relaxed problem solved again with more capacity."""
 
 import asyncio
 from dataclasses import replace

@@ -30,7 +30,7 @@ class Anderson:
         changes = self._residual_changes[:kept]
         self._gram[slot, :kept] = self._gram[:kept, slot] = changes @ changes[slot]
         gram, size = self._gram[:kept, :kept], float(residual @ residual)
-        ridge = 1e-6 * np.diag(gram) + 1e-4 * size + 1e-300
+        ridge = 1e-6 * gram.diagonal() + 1e-4 * size + 1e-300
         change: Array = (
             -np.linalg.solve(gram + np.diag(ridge), changes @ residual) @ self._image_changes[:kept]
         )

@@ -30,7 +30,7 @@ async def coordinate(
     carried = np.ones(network.size, dtype=bool)
     for span in first:  # these are overwritten before anyone reads them
         carried[span] = False
-    ends = np.tile(~network.quoted, 2) & carried[network.ends]
+    ends = network.weighted_ends & carried[network.ends]
     places, pairs = network.ends[ends], np.tile(np.arange(len(network.targets)), 2)[ends]
 
     def point(of: State, root: Array) -> Array:

@@ -80,6 +80,7 @@ class Network:
             for level in sorted(set(levels.values()), reverse=True)
         ]
         self.ends = np.concatenate([self.targets, self.responses])
+        self.weighted_ends = np.tile(~self.quoted, 2)
         self.other_ends = np.concatenate([self.responses, self.targets])
 
     def place(self, role: str, link: str) -> slice:

@@ -20,7 +20,7 @@ def having(**fields: Expected) -> Callable[[Payload], None]:
             if isinstance(expected, tuple):
                 if isinstance(value, list):
                     try:
-                        value = reply[name] = np.array(value, dtype=float)
+                        value = reply[name] = np.asarray_chkfinite(value, dtype=float)  # nil becomes NaN
                     except (TypeError, ValueError):
                         raise ValueError(f"{name} must hold only numbers") from None
                 fits = (
@@ -29,7 +29,6 @@ def having(**fields: Expected) -> Callable[[Payload], None]:
                     and all(
                         length in (None, found) for length, found in zip(expected, value.shape, strict=True)
                     )
-                    and bool(np.isfinite(value).all())
                 )
                 wanted = f"an array of shape {expected}"
             elif expected is str:

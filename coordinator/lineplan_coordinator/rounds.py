@@ -52,8 +52,10 @@ def penalties(network: Network, values: Array, multipliers: Array, weights: Arra
     goal = np.bincount(network.ends, both * values[network.other_ends], network.size)
     return Penalty(
         np.divide(goal, pull, out=values.copy(), where=pull > 0),
-        np.bincount(network.ends, np.concatenate([multipliers, -multipliers]), network.size).astype(float),
-        np.bincount(network.ends, both * ~np.tile(network.quoted, 2), network.size).astype(float),
+        np.bincount(network.ends, np.concatenate([multipliers, -multipliers]), network.size).astype(
+            float, copy=False
+        ),
+        np.bincount(network.ends, both * network.weighted_ends, network.size).astype(float, copy=False),
     )
 
 
