@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from lineplan.comparison import Comparison, Sweep
 from lineplan.jobs import Job, claim, line_size
-from lineplan.result import Result, Status
+from lineplan.result import Result
 from lineplan.study import Study, StudyLike, load_study
 from lineplan.venue import Venue, cores, host, interruptibly
 from lineplan.watching import Watcher
@@ -112,7 +112,7 @@ def _run_each(
         from lineplan.running import run_job
 
         for key, job in jobs.items():
-            if any(result.status is Status.INTERRUPTED for result in results.values()) or watcher.interrupted:
+            if watcher.interrupted:
                 errors[key] = RunError("The run was interrupted before this one began.")
                 continue
             watcher.log(label.format(key))

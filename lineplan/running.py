@@ -38,7 +38,13 @@ _COORDINATED: dict[str, type[Method]] = {"atc": Cascade, "sequential": Sequentia
 class StoppedError(RunError):
     def __init__(self, status: Status, cause: str) -> None:
         super().__init__(f"{cause} before any plan had been checked.")
-        self.status, self.cause = status, cause
+        self.ending = status, f"{cause}. This is the best checked plan so far."
+
+
+def _out_of_time(job: Job) -> StoppedError | None:
+    if job.time_limit and time.monotonic() - job.asked_at >= job.time_limit:
+        return StoppedError(Status.TIME_LIMIT, f"The time limit of {job.time_limit:g} s was reached")
+    return None
 
 
 async def unless_stopped(work: Awaitable[Outcome], watcher: Watcher, job: Job | None = None) -> Outcome:
@@ -48,8 +54,8 @@ async def unless_stopped(work: Awaitable[Outcome], watcher: Watcher, job: Job | 
         while not task.done():
             if watcher.interrupted:
                 raise StoppedError(Status.INTERRUPTED, "The run was interrupted")
-            if job and job.time_limit and time.monotonic() - job.asked_at >= job.time_limit:
-                raise StoppedError(Status.TIME_LIMIT, f"The time limit of {job.time_limit:g} s was reached")
+            if job and (stop := _out_of_time(job)):
+                raise stop
             await asyncio.wait([task], timeout=0.05)
         return task.result()
     finally:
@@ -131,7 +137,7 @@ async def run_job(
     progress, settled = method.progress, _snapshot(method.progress)
 
     def save() -> None:
-        if job.out and job.method in _COORDINATED and job.line is None:
+        if job.out and job.method in _COORDINATED:
             # An unfinished step is done again on resuming, but a better plan that it found is not lost.
             kept = replace(settled, plan=progress.plan, source=progress.source)
             checkpoint.save(Checkpoint(job.settings, dict(fingerprints), kept), job.out / CHECKPOINT)
@@ -150,7 +156,7 @@ async def run_job(
     except StoppedError as stop:
         if progress.plan is None:
             raise
-        status, reason = stop.status, f"{stop.cause}. This is the best checked plan so far."
+        status, reason = stop.ending
     finally:
         save()
     if progress.plan is None:
@@ -187,11 +193,8 @@ def _ending(job: Job, method: Method) -> tuple[Status, str]:
         return Status.COMPLETED, "The given line was evaluated, with the cheapest plant that makes it."
     if job.method == "sequential":
         return Status.COMPLETED, "Each department took its turn once, with no coordination."
-    if job.method == "all-in-one" and job.time_limit and time.monotonic() - job.asked_at >= job.time_limit:
-        return (
-            Status.TIME_LIMIT,
-            f"The time limit of {job.time_limit:g} s was reached. This is the best checked plan so far.",
-        )
+    if job.method == "all-in-one" and (stop := _out_of_time(job)):  # it ends its own steps at the limit
+        return stop.ending
     if plan and not plan.volumes.any():
         return Status.COMPLETED, "The search ended. No line that it tried earns more than making nothing."
     if source is None:
