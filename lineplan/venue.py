@@ -100,8 +100,8 @@ def host(
                 wait_limit=venue.wait_limit,
                 products=products,
                 quiet=venue.bind is None,
-                # Workers that share our cores gain nothing from a second copy of a slow request.
-                pace=None if venue.bind or venue.cluster else Pace(deadline=30),
+                # Our own workers gain nothing from a second copy of a slow request, and need no dismissal.
+                pace=None if venue.bind or venue.cluster else Pace(deadline=30, farewell=0),
             )
             async with AsyncExitStack() as running:
                 await running.enter_async_context(hub)

@@ -38,7 +38,6 @@ from lineplan_protocol.messages import (
 from lineplan_protocol.roles import COORDINATOR, OBSERVER
 from lineplan_protocol.sockets import Pace
 
-_FAREWELL_SECONDS = 0.5
 _LONGEST_FINGERPRINT = 256
 
 
@@ -85,6 +84,7 @@ class Hub:
         self._pings_soon: list[asyncio.TimerHandle] = []
         self._absent_since: dict[str, float] = {}
         self._said_waiting: list[str] = []
+        self._parting: dict[bytes, Worker] = {}  # who has yet to answer the end with a goodbye
 
     async def __aenter__(self) -> Self:
         self._loop, self._opened = asyncio.get_running_loop(), time.monotonic()
@@ -106,14 +106,8 @@ class Hub:
         for timer in self._pings_soon:
             timer.cancel()
         try:
-            workers = self._dispatcher.workers
-            for peer, worker in list(workers.items()):
-                if not (self.dismiss and self._send(peer, self._farewell(worker.role))):
-                    del workers[peer]
-            # Hanging up on unread data resets a connection, which can lose our last message.
-            deadline = time.monotonic() + _FAREWELL_SECONDS
-            while workers and time.monotonic() < deadline:
-                await asyncio.sleep(0.002)
+            if self.dismiss:
+                await self._see_off()
         finally:
             self._listener.close()
             self._logbook.turn_page(force=True)
@@ -237,8 +231,8 @@ class Hub:
         elif isinstance(message, Hello):
             self._admit(peer, key_role, worker, message)
         elif isinstance(message, Goodbye):
-            if worker and self.ended:
-                del self._dispatcher.workers[peer]
+            if self.ended:
+                self._part_with(peer)
             elif worker:
                 self._announce(f"The {worker} left.")
                 self._dispatcher.remove(worker)
@@ -258,7 +252,7 @@ class Hub:
             objection = ("role", "One connection cannot change its role or product. Connect afresh.")
         if self.ended:
             if self.dismiss and not objection:
-                self._send(peer, self._farewell(worker.role))
+                self._tell_end(worker)
         elif objection and known:
             self._dispatcher.expel(known, *objection)
         elif objection:
@@ -299,6 +293,27 @@ class Hub:
     def _announce(self, line: str) -> None:
         if not self._quiet:
             self._logbook.note("workers joining and leaving", line, allowance=100)
+
+    async def _see_off(self) -> None:
+        """Stay until the workers have heard of the end, since one that misses it would wait for us to return.
+
+        A worker whose line has just broken gets the same time to dial again.
+        """
+        now, grace = time.monotonic(), self._pace.farewell
+        self._parting = {worker.peer: worker for worker, when in self._dispatcher.lost if now - when < grace}
+        for worker in self._dispatcher.workers.values():
+            self._tell_end(worker)
+        while self._parting and time.monotonic() < now + grace:
+            await asyncio.sleep(0.002)
+
+    def _tell_end(self, worker: Worker) -> None:
+        self._parting[worker.peer] = worker
+        self._send(worker.peer, self._farewell(worker.role))
+
+    def _part_with(self, peer: bytes) -> None:
+        """A worker that has dialled again is also listed under its earlier connections."""
+        if leaver := self._parting.get(peer):
+            self._parting = {at: other for at, other in self._parting.items() if str(other) != str(leaver)}
 
     def _farewell(self, role: str) -> End:
         error = self._ending

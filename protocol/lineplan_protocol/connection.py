@@ -43,11 +43,11 @@ class Connection:
         except zmq.Again:
             pass
         # A hang-up is acted on one glance late, so that the coordinator's last words are read first.
-        if self._spent:
+        was_spent = self._spent
+        self._read_events()
+        if was_spent and self._spent:
             self._shut(0)
             self._open()
-        else:
-            self._read_events()
         return None
 
     def close(self) -> None:
@@ -86,6 +86,9 @@ class Connection:
         for event, _ in self._monitor.events():
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self.connected, self.unknown_host, self._failed_handshakes, failures = True, None, 0, 0
+                if self._spent and judge:  # ZeroMQ has dialled again by itself
+                    self._spent = False
+                    self.greet()
             else:
                 self.connected, self._spent = False, True
                 failures |= event & HANDSHAKE_FAILED

@@ -28,6 +28,7 @@ class Pace:
     silence: float = 10.0  # without one, before a connection counts as lost
     deadline: float = 3.0  # the least time allowed for an answer, before another worker is asked too
     reminder: float = 15.0  # between repeats of whom we are waiting for
+    farewell: float = 2.0  # for the workers to hear that the run has ended
 
 
 def open_socket(context: Context, kind: int, pace: Pace) -> Socket:

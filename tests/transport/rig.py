@@ -6,6 +6,7 @@ import inspect
 import threading
 import time
 from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import msgpack
@@ -25,7 +26,7 @@ LIMIT = 60  # seconds; reached only when a test fails
 
 def pace(**changes):
     """Quick to look, but never timing out unless a test asks for that."""
-    return Pace(**{"heartbeat": 0.05, "silence": 600, "deadline": 600, "reminder": 600, **changes})
+    return replace(Pace(heartbeat=0.05, silence=600, deadline=600, reminder=600, farewell=0.3), **changes)
 
 
 def anything(reply):
@@ -187,12 +188,17 @@ class Proxy:
 
     def __init__(self, port):
         self.port, self.cut, self.connections = port, False, 0
+        self.refusals = 0  # how many more callers it hangs up on
         self._writers, self._tasks = [], []
 
     async def carry(self, reader, writer):
         self.connections += 1
         self._tasks.append(asyncio.current_task())
         self._writers.append(writer)
+        if self.refusals:
+            self.refusals -= 1
+            writer.close()
+            return
         try:
             far_reader, far_writer = await asyncio.open_connection("127.0.0.1", self.port)
         except OSError:

@@ -1,6 +1,7 @@
 """Workers that are slow, cut off or talking nonsense, and coordinators that come and go."""
 
 import asyncio
+import math
 import socket
 
 import msgpack
@@ -12,7 +13,7 @@ from lineplan_protocol.codec import MAX_BYTES
 from lineplan_protocol.errors import RunError, StudyError
 from lineplan_protocol.status import ask_status
 from transport.junk import SEEDED, junk
-from transport.rig import anything, frame, pace, reply_to, said, scenario, until
+from transport.rig import LIMIT, anything, frame, pace, reply_to, said, scenario, until
 from transport.toy import Toy
 
 
@@ -203,6 +204,30 @@ async def test_a_cut_off_worker_is_replaced_and_rejoins_when_the_line_is_back(ri
     await near.leave()
     proxy.mend()
     assert (await rig.ask("marketing"))["by"] == 2
+
+
+@scenario
+async def test_a_line_that_has_mended_itself_is_not_dropped_later(rig):
+    await rig.open(pace=pace(heartbeat=600))
+    proxy = await rig.proxy()
+    proxy.refusals = 1  # as a port forwarder does before the coordinator is there
+    worker = await rig.join(address=proxy.address, pace=pace(heartbeat=600))
+    await asyncio.sleep(0.5)  # several idle glances
+    assert (await rig.ask())["y"] == 2
+    assert proxy.connections == 2 and not said(worker.log, "Lost")
+
+
+@pytest.mark.parametrize("noticed", [False, True])
+@scenario
+async def test_a_worker_whose_line_breaks_as_the_run_ends_still_hears_of_the_end(rig, noticed):
+    async with rig.new_hub(pace=pace(heartbeat=600, farewell=LIMIT / 2)):
+        proxy = await rig.proxy()
+        worker = await rig.join(address=proxy.address, pace=pace(heartbeat=600))
+        proxy.refusals = math.inf
+        proxy.mend()
+        await until(lambda: said(rig.log, "Lost") if noticed else True)
+        asyncio.get_running_loop().call_later(0.05, setattr, proxy, "refusals", 0)
+    assert await worker.outcome() is None and worker.log[-1] == "The run has ended."
 
 
 @scenario

@@ -30,6 +30,7 @@ class Dispatcher:
         self.teams = {team.role: team for team in teams}
         self.workers: dict[bytes, Worker] = {}
         self.confidences: deque[tuple[str, str]] = deque(maxlen=200)  # roles, and the problems they reported
+        self.lost: deque[tuple[Worker, float]] = deque(maxlen=1000)  # who vanished, and when
         self._send, self._logbook, self._pace = send, logbook, pace
 
     def join(self, worker: Worker) -> None:
@@ -53,6 +54,7 @@ class Dispatcher:
         """Show the workers that we live. A ping that cannot be routed is how we learn who has gone."""
         for worker in [worker for worker in self.workers.values() if not self._send(worker.peer, _PING)]:
             self._logbook.note("lost workers", f"Lost {worker}. Its work will be sent again.", allowance=20)
+            self.lost.append((worker, time.monotonic()))
             if worker.pending:
                 job, _ = next(iter(worker.pending.values()))
                 job.workers_lost += 1
