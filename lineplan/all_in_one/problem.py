@@ -81,7 +81,7 @@ class Problem:
         self.hour_unit = self.volume_unit * unit_hours + float(model.setup_hours.sum()) or 1.0
 
     def outputs(self, designs: Array) -> Array:
-        return np.array([self.model.values(design) for design in designs])
+        return self.model.values(designs)
 
     def hours(self, outputs: Array) -> Array:
         """Products x routes, for one unit. A time may be undefined beyond its machine's limits."""

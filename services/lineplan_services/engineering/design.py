@@ -64,7 +64,7 @@ def take(rows: Rows, index: Any) -> Rows:
 
 
 def evaluate(model: DesignModel, variables: Array) -> Array:
-    outputs = model.values(variables) if variables.ndim == 1 else np.array([*map(model.values, variables)])
+    outputs = model.values(variables)
     if model.hours_vary:  # a time is undefined beyond its machine's limits
         hours = outputs[..., model.hours_slice]
         hours[~np.isfinite(hours)] = 0.0
@@ -90,11 +90,11 @@ class _Quadratic:
             slopes[:, head:] = aim.soft * np.fmax(outputs[:, head:], 0)
         factors = slopes.copy()
         factors[:, head:] += duals[:, count:]
-        jacobian, hessian = map(np.array, zip(*map(model.derivatives, variables, factors), strict=True))
-        jacobian *= unit[:, None]
+        jacobian, hessian = model.derivatives(variables, factors)
+        jacobian = jacobian * unit[:, None]
         self.gradient = times(jacobian.mT, slopes)
         combined, rules = aim.combine @ jacobian[:, :head], jacobian[:, head:]
-        hessian *= unit[:, None] * unit[:, :, None]
+        hessian = hessian * (unit[:, None] * unit[:, :, None])
         hessian += combined.mT @ (combined * aim.penalty.weight[:, :, None])
 
         self.lengths: Array = np.sqrt((rules * rules).sum(axis=-1)) + 1e-12

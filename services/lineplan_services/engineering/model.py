@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
 from lineplan_services.answering import exceeds
+from lineplan_services.engineering.compiled import Compiled
 from lineplan_services.engineering.formulas import Rule
 from lineplan_services.engineering.product import Component, Operation, Product, ProductRules
 from lineplan_services.engineering.simulation import Simulator
@@ -42,25 +43,6 @@ class Kind(NamedTuple):
     routes: Mask  # the routes that are not barred
     low: Array
     high: Array
-
-
-class _Compiled:
-    """A CasADi function on fixed buffers, which is many times faster to call than on fresh arrays."""
-
-    def __init__(self, inputs: Sequence[Any], output: Any) -> None:
-        self._function = casadi.Function("f", list(inputs), [casadi.densify(output.T)], {"cse": True})
-        self._buffer, self._run = self._function.buffer()
-        self._inputs = [np.zeros(symbol.numel()) for symbol in inputs]
-        self._output = np.zeros(output.shape[0] if output.shape[1] == 1 else output.shape)
-        for index, values in enumerate(self._inputs):
-            self._buffer.set_arg(index, values.data)
-        self._buffer.set_res(0, self._output.reshape(-1).data)
-
-    def __call__(self, *inputs: Array) -> Array:
-        for buffer, values in zip(self._inputs, inputs, strict=True):
-            buffer[:] = values
-        self._run()
-        return self._output.copy()
 
 
 class DesignModel:
@@ -118,15 +100,14 @@ class DesignModel:
         self.hours_slice = slice(self.cost_index + 1, self.first_rule)
         self.hours_vary = any(casadi.depends_on(expression, self.symbols) for expression in hours)
         self.outputs = casadi.vertcat(*head, *(smaller - larger for smaller, larger in self._sides))
-        self._values = _Compiled([self.symbols], self.outputs)
-        self._jacobian = _Compiled([self.symbols], casadi.jacobian(self.outputs, self.symbols))
         factors = casadi.SX.sym("factor", self.outputs.numel())
-        self._hessian = _Compiled(
-            [self.symbols, factors], casadi.hessian(casadi.dot(factors, self.outputs), self.symbols)[0]
+        self._values = Compiled([self.symbols], self.outputs)
+        self._derivatives = Compiled(
+            [self.symbols, factors],
+            casadi.jacobian(self.outputs, self.symbols),
+            casadi.hessian(casadi.dot(factors, self.outputs), self.symbols)[0],
         )
-        self._both_sides = _Compiled(
-            [self.symbols], casadi.vertcat(0, *(s for pair in self._sides for s in pair))
-        )
+        self._both_sides = Compiled([self.symbols], *(side for pair in self._sides for side in pair))
 
     def _mismatches(self) -> Iterator[str]:
         product, setting = self.product, self.setting
@@ -254,31 +235,32 @@ class DesignModel:
         return self._kind_of.get(product, 0)
 
     def _inputs(self, design: Array) -> Array:
-        return np.concatenate([design, self.simulator.values(design)]) if self.simulator else design
+        if not self.simulator:
+            return design
+        return np.concatenate([design, np.apply_along_axis(self.simulator.values, -1, design)], axis=-1)
 
     def values(self, design: Array) -> Array:
+        """Of one design, or of a row for each of many; `sides` and `derivatives` take either too."""
         return self._values(self._inputs(design))
 
     def sides(self, design: Array) -> Array:
         """The smaller and the larger side of every rule."""
-        return self._both_sides(self._inputs(design))[1:].reshape(-1, 2).T
+        return self._both_sides(self._inputs(design)).reshape(*design.shape[:-1], -1, 2).mT
 
     def derivatives(self, design: Array, factors: Array) -> tuple[Array, Array]:
         """The outputs' Jacobian, and the Hessian of their sum weighted by `factors`."""
-        inputs, count = self._inputs(design), len(design)
-        jacobian = self._jacobian(inputs).reshape(len(factors), len(inputs))
-        hessian = self._hessian(inputs, factors).reshape(len(inputs), len(inputs))
-        if not isfinite(
-            np.vdot(jacobian, jacobian) + np.vdot(hessian, hessian)
-        ):  # a time is undefined beyond its machine's limits
-            jacobian, hessian = (np.nan_to_num(part, posinf=0, neginf=0) for part in (jacobian, hessian))
+        inputs, (*rows, count), outputs = self._inputs(design), design.shape, factors.shape[-1]
+        found = self._derivatives(inputs, factors)
+        if not isfinite(np.vdot(found, found)):  # a time is undefined beyond its machine's limits
+            found = np.nan_to_num(found, posinf=0, neginf=0)
+        found = found.reshape(*rows, -1, inputs.shape[-1])
+        jacobian, hessian = found[..., :outputs, :], found[..., outputs:, :]
         if not self.simulator:
             return jacobian, hessian
-        slopes, bends = self.simulator.expansion(design)
-        chain = np.vstack([np.eye(count), slopes])
-        return jacobian @ chain, chain.T @ hessian @ chain + np.tensordot(
-            factors @ jacobian[:, count:], bends, 1
-        )
+        slopes, bends = zip(*map(self.simulator.expansion, design.reshape(-1, count)), strict=True)
+        chain = np.array([np.vstack([np.eye(count), each]) for each in slopes]).reshape(*rows, -1, count)
+        bent = factors[..., None, :] @ jacobian[..., count:] @ np.reshape(bends, (*rows, -1, count * count))
+        return jacobian @ chain, chain.mT @ hessian @ chain + bent.reshape(*rows, count, count)
 
 
 def _columns(step: Operation) -> list[str]:

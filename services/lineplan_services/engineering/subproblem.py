@@ -115,7 +115,7 @@ class Subproblem:
     def respond_softly(self, last: Response, strictness: float) -> Response:
         """The paper's own treatment of Eq. 8: any route may be used, at a penalty on its limits' breach."""
         model, (design, shares, volume), allowed = self.model, last, self.kind.routes
-        size = np.maximum(np.abs([*map(model.sides, design.variables)]).max(axis=1), 1e-9)
+        size = np.maximum(np.abs(model.sides(design.variables)).max(axis=1), 1e-9)
         per_breach, limits = np.nan_to_num(strictness / size**2), model.route_limits.astype(float)
         aim = self.aim(shares, volume, times(limits.T, shares) * per_breach)
         design = improve(model, self.kind, aim, design, self.kind.rules, ROUGH, most=12)
