@@ -1,6 +1,8 @@
 """Heterogeneous logit demand (the paper's Eq. 1) and its exact derivatives."""
 
+from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from lineplan_protocol.department import Array
 from lineplan_services.marketing.market import Market
 
 _DERIVATIVE = np.diag([3.0, 2.0, 1.0], k=1)  # takes a cubic's coefficients, highest first, to its slope's
+_CACHED = 2**18  # numbers in a temporary array, so that it stays in the processor's cache
 
 
 def _natural_spline(knots: Array) -> Array:
@@ -60,6 +63,20 @@ class Demand:
         self.other_odds: Array = np.exp(np.array(others) - shift)  # buying nothing, then each competitor
         self.outside_odds = np.maximum(self.other_odds.sum(axis=0), 1e-300)
 
+    @cached_property
+    def rough(self) -> "Demand | None":
+        """This demand in single precision, which is over twice as fast. None if its odds might overflow."""
+        if self.outside_odds.min() < 1e-15:
+            return None
+        rough, partworths = copy(self), self.partworths.copy()
+        partworths[-1] -= np.log(self.outside_odds)  # utilities near zero keep more digits
+        rough.partworths, rough.buyers, rough.other_odds, rough.outside_odds = (
+            array.astype(np.float32)
+            for array in (partworths, self.buyers, self.other_odds / self.outside_odds, 1 + 0 * self.buyers)
+        )
+        rough._flat = rough.partworths.reshape(self._flat.shape)
+        return rough
+
     def scaled(self, offers: Array) -> Array:
         return (offers - self.low) / self.span
 
@@ -85,10 +102,11 @@ class Demand:
 
     def choices(self, offers: Array) -> "Choices":
         basis = self.basis(offers, derivatives=1)
-        odds = basis[:, :, 0].reshape(len(offers), -1) @ self._flat
+        odds = basis[:, :, 0].astype(self._flat.dtype).reshape(len(offers), -1) @ self._flat
         np.exp(odds, out=odds)
         total = odds.sum(axis=0) + self.outside_odds
-        return Choices(self, offers, basis[:, :, 1], odds, total, odds @ (self.buyers / total))
+        quantities = (odds @ (self.buyers / total)).astype(float)
+        return Choices(self, offers, basis[:, :, 1], odds, total, quantities)
 
 
 @dataclass(frozen=True)
@@ -108,6 +126,7 @@ class Choices:
 
     def gradient(self, margins: Array) -> Array:
         """The derivative of margins . quantities with respect to the offers."""
+        margins = margins.astype(self.odds.dtype)
         pull = margins[:, None] - margins @ self.odds / self.total_odds
         pull *= self.odds
         pull *= self.demand.buyers / self.total_odds
@@ -122,13 +141,15 @@ class Choices:
         These are the terms of the second derivative, added without their signs. They measure the concave
         directions, and also the convex ones that a weight must overcome.
         """
-        shares = self.odds / self.total_odds
-        stake = np.abs(margins[:, None] - margins @ shares)
-        stake += np.abs(margins)[:, None] * shares * (1 - shares)
-        stake *= shares * self.demand.buyers
-        basis = self.demand.basis(self.offers, derivatives=2)
-        curvature = np.empty_like(self.offers)
-        for index, partworths in enumerate(self.demand.partworths):
-            bend = np.square(basis[:, index, 1] @ partworths) + np.abs(basis[:, index, 2] @ partworths)
-            curvature[:, index] = np.einsum("ij,ij->i", stake, bend)
+        margins, curvature = margins.astype(self.odds.dtype), np.zeros_like(self.offers)
+        basis = self.demand.basis(self.offers, derivatives=2).astype(self.odds.dtype)
+        size = max(256, _CACHED // len(margins))
+        for group in (slice(first, first + size) for first in range(0, len(self.total_odds), size)):
+            shares = self.odds[:, group] / self.total_odds[group]
+            stake = np.abs(margins[:, None] - margins @ shares)
+            stake += np.abs(margins)[:, None] * shares * (1 - shares)
+            stake *= shares * self.demand.buyers[group]
+            for index, partworths in enumerate(self.demand.partworths[:, :, group]):
+                bend = np.square(basis[:, index, 1] @ partworths) + np.abs(basis[:, index, 2] @ partworths)
+                curvature[:, index] += np.einsum("ij,ij->i", stake, bend)
         return curvature

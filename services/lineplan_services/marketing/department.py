@@ -82,7 +82,7 @@ class Marketing(Answering[Market]):
             self._market.min_distance * arguments.get("clearance", CLEARANCE),
             _STIFFNESS * float(curvature.mean()),
             arguments.get("withdrawn", 0.0),
-        ).solve(start, curvature, reduction=0.03)
+        ).advance(start, curvature)
         if arguments.get("curvature"):
             curvature = self._curvature(outcome)
         return self._reply(outcome, goal[:, -2], penalty.goal[-1], curvature)

@@ -1,6 +1,6 @@
 """Marketing's subproblem (the paper's Eq. 2): prices, and targets for characteristics and volume."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from lineplan_protocol.links import Penalty
 from lineplan_services.marketing.demand import Choices, Demand
 from lineplan_services.marketing.descent import descend
 from lineplan_services.marketing.distinct import crowding
+
+_WORTH_ROUGHING = 8000  # products times respondents, from which single precision saves time
+_ROUGHNESS = 3e-7  # of revenue, in single precision
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,17 @@ class Subproblem:
         return Outcome(choices, volumes, margins, objective, penalized, gradient)
 
     def solve(self, start: Array, curvature: Array, reduction: float) -> Outcome:
-        """Cut the gradient to `reduction` of its size at the start.
-
-        The start is last round's answer, so the error shrinks with the coordination's own steps.
-        """
+        """Cut the gradient to `reduction` of its size at the start."""
         metric = curvature + self.on_offers.weight
         return descend(self.evaluate, start, self.low, self.high, metric, reduction)
+
+    def advance(self, last: Array, curvature: Array) -> Outcome:
+        """A round's answer. It starts from the last one, so its error shrinks with coordination's steps."""
+        demand, metric = self.demand, curvature + self.on_offers.weight
+        pays = len(last) * len(demand.buyers) >= _WORTH_ROUGHING
+        rough = replace(self, demand=demand.rough).evaluate if pays and demand.rough else None
+        prices = np.abs(demand.unscaled(last)[:, -1]) + np.abs(self.unit_costs)
+        noise = _ROUGHNESS * float(prices @ np.abs(self.on_volumes.goal)) if rough else 0.0
+        # The distance rule is stiff, so a few steps would move little and pass for convergence.
+        reduction, hurry = (0.03, False) if self.min_distance else (0.05, True)
+        return descend(self.evaluate, last, self.low, self.high, metric, reduction, hurry, rough, noise)
