@@ -37,6 +37,7 @@ class Review:
         natural = state.money / state.scales**2
         # In the weights' own metric the two residuals are the two halves of one step.
         gaps, duals = self._gaps * state.weights / natural, self._dual_residuals * natural / state.weights
+        stiff = self._dual_residuals.max(initial=0) > _IMBALANCE * self._gaps.max(initial=0)
         self._gaps, self._dual_residuals = np.zeros((2, len(groups)))
         total, guided = float(gaps.sum() + duals.sum()), found.curvature > 0
 
@@ -53,6 +54,10 @@ class Review:
             change = np.where(cycling, np.maximum(change, 2.0), change)
         self._last_total = total
 
+        # While a multiplier has far to go, its gap stands still whatever the weight. Raising that without end
+        # would freeze the departments, so heavy weights come down once the dual residual is what lags.
+        if stiff:
+            change = np.minimum(change, np.maximum(0.5, natural / state.weights))
         balanced = np.clip(state.weights * change, natural / _RANGE, natural * _RANGE)
         weights = np.where(guided, boosts * found.curvature, balanced)
         if np.abs(np.log(weights / state.weights)).max() < 0.4:
