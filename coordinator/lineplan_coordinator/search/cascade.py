@@ -199,14 +199,22 @@ class Cascade(Method):
             await self.finish(self.track.enter([start], trial)[0])
 
     async def finish(self, trial: Trial) -> None:
-        progress = self.progress
-        # A rule of the user's own department holds only as closely as the links agree.
-        for tolerance in (self.tolerance, 1e-7, 1e-9):
-            (trial,) = await self.track.run(POLISH, [trial], tolerance, max(80, self.effort.rounds // 5))
-            if (plan := await self.settle(trial)) and progress.plan:
-                if plan.profit >= progress.plan.profit - 1e-6 * plan.revenue:
-                    progress.plan, progress.source = plan, trial
+        """Coordinate closely, and closer still while the exact plan earns less than the trial promises."""
+        progress, tolerance, floor = self.progress, self.tolerance, -np.inf
+        for _ in range(3):
+            rounds = max(80, self.effort.rounds // 5)
+            (trial,) = await self.track.run(POLISH, [trial], tolerance, rounds, floor)
+            if not ((plan := await self.settle(trial)) and progress.plan):
+                # A rule of the user's own department holds only as closely as the links agree.
+                tolerance = min(1e-7, tolerance / 100)
+                continue
+            if plan.profit >= progress.plan.profit - 1e-6 * plan.revenue:
+                progress.plan, progress.source = plan, trial
+            # In a full plant, a long line's small gaps all point one way and add up to sales that are lost.
+            floor = progress.plan.profit + GAIN * plan.revenue
+            if trial.profit < floor or trial.state.error > tolerance:
                 return
+            tolerance /= 4
 
     async def explain(self) -> str:
         """Price each machine's hold on the designs, by planning again with no design bent to it."""

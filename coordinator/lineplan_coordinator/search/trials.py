@@ -70,13 +70,16 @@ class Track:
             entered.append(Trial(replace(state, rounds=0), self.trials, parent.number if parent else 0))
         return entered
 
-    async def run(self, stage: str, trials: Sequence[Trial], tolerance: float, rounds: int) -> list[Trial]:
+    async def run(
+        self, stage: str, trials: Sequence[Trial], tolerance: float, rounds: int, floor: float = -np.inf
+    ) -> list[Trial]:
+        """A trial whose profit falls below `floor` is given up."""
         entries: list[list[Entry]] = [[] for _ in trials]
         sizes = Counter(map(_terms, trials))
         convoys = {terms: Convoy(self.firm.departments, size) for terms, size in sizes.items()}
 
         async def one(trial: Trial, log: list[Entry]) -> Trial:
-            def note(state: State) -> None:
+            def note(state: State) -> bool:
                 log.append(
                     Entry(
                         stage,
@@ -89,6 +92,7 @@ class Track:
                     )
                 )
                 self.observe(log[-1])
+                return -state.objective < floor
 
             convoy, state = convoys[_terms(trial)], trial.state
             try:
