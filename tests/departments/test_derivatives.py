@@ -1,5 +1,7 @@
 """Exact derivatives against finite differences, and each solver against an independent one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
@@ -49,6 +51,51 @@ def test_demand_is_the_weighted_logit_of_natural_splines(example):
 
 
 @examples
+def test_single_precision_demand_is_close_to_the_exact_one(example):
+    demand, random = Demand(load_markets(EXAMPLES / example)[""]), np.random.default_rng(4)
+    offers, margins = random.random((40, len(demand.low))), random.uniform(5, 20, 40)
+    exact, rough = demand.choices(offers), demand.rough.choices(offers)
+    assert rough.odds.dtype == np.float32
+    assert rough.quantities == pytest.approx(exact.quantities, rel=1e-4)
+    assert rough.curvature(margins) == pytest.approx(exact.curvature(margins), rel=1e-3)
+    gradient = exact.gradient(margins)
+    assert rough.gradient(margins) == pytest.approx(gradient, abs=1e-4 * np.abs(gradient).max())
+
+
+def test_odds_too_large_for_single_precision_stay_in_double():
+    market = load_markets(EXAMPLES / "scale")[""]
+    demand = Demand(replace(market, none_utility=market.none_utility - 200))
+    assert demand.rough is None
+    offers = np.random.default_rng(5).random((40, len(demand.low)))
+    assert demand.choices(offers).quantities.sum() == pytest.approx(market.market_size)
+
+
+def test_a_long_lines_rounds_end_at_the_minimum_that_scipy_finds():
+    """They begin in single precision and in a hurry, and neither may limit where they end."""
+    demand = Demand(load_markets(EXAMPLES / "scale")[""])
+    start = np.random.default_rng(6).uniform(0.3, 0.7, (16, len(demand.low)))
+    choices = demand.choices(start)
+    curvature = choices.curvature(np.full(16, 20.0))
+    on_offers = Penalty(start, 0 * start, 2 * curvature)
+    on_volumes = Penalty(choices.quantities, np.zeros(16), np.full(16, 1e-5))
+    problem, offers = (
+        Subproblem(demand, np.full(16, 3.0), on_offers, on_volumes, 0 * start, 1 + 0 * start),
+        start,
+    )
+    for _ in range(12):
+        offers = problem.advance(offers, curvature).choices.offers
+
+    def millions(flat):
+        outcome = problem.evaluate(flat.reshape(start.shape))
+        return outcome.penalized / 1e6, outcome.gradient.ravel() / 1e6
+
+    options = {"ftol": 1e-15, "gtol": 1e-9}
+    other = minimize(millions, start.ravel(), jac=True, bounds=[(0, 1)] * start.size, options=options)
+    assert offers.ravel() == pytest.approx(other.x, abs=1e-5)
+    assert millions(offers)[0] == pytest.approx(other.fun, rel=1e-10)
+
+
+@examples
 @pytest.mark.parametrize("min_distance", [0.0, 0.9])
 def test_marketings_gradient(example, min_distance):
     demand, random = Demand(load_markets(EXAMPLES / example)[""]), np.random.default_rng(1)
@@ -73,6 +120,18 @@ def test_engineerings_first_and_second_derivatives(example):
     assert jacobian == pytest.approx(differences(model.values, model.start).T, rel=1e-5, abs=1e-6)
     numeric = differences(lambda point: factors @ model.derivatives(point, factors)[0], model.start)
     assert hessian == pytest.approx(numeric, rel=1e-4, abs=1e-5)
+
+
+@examples
+def test_many_designs_at_once_give_what_each_gives_alone(example):
+    model, random = model_of(example), np.random.default_rng(7)
+    designs = model.start * random.uniform(0.95, 1.05, (70, len(model.start)))  # two full batches and a rest
+    factors = random.normal(size=model.values(designs).shape)
+    together = (model.values(designs), model.sides(designs), *model.derivatives(designs, factors))
+    for row, design in enumerate(designs):
+        alone = (model.values(design), model.sides(design), *model.derivatives(design, factors[row]))
+        for many, one in zip(together, alone, strict=True):
+            np.testing.assert_array_equal(many[row], one)
 
 
 @examples

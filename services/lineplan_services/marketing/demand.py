@@ -3,8 +3,10 @@
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
 from lineplan_services.marketing.market import Market
@@ -23,6 +25,10 @@ def _natural_spline(knots: Array) -> Array:
         bends[1:-1] = np.linalg.solve(system, 6 * np.diff(chords, axis=0))
     slopes = chords - widths * (2 * bends[:-1] + bends[1:]) / 6
     return np.stack([np.diff(bends, axis=0) / (6 * widths), bends[:-1] / 2, slopes, values[:-1]], axis=1)
+
+
+def _single(array: Array) -> NDArray[Any]:
+    return array.astype(np.float32)
 
 
 class Demand:
@@ -70,10 +76,9 @@ class Demand:
             return None
         rough, partworths = copy(self), self.partworths.copy()
         partworths[-1] -= np.log(self.outside_odds)  # utilities near zero keep more digits
-        rough.partworths, rough.buyers, rough.other_odds, rough.outside_odds = (
-            array.astype(np.float32)
-            for array in (partworths, self.buyers, self.other_odds / self.outside_odds, 1 + 0 * self.buyers)
-        )
+        rough.partworths, rough.buyers = _single(partworths), _single(self.buyers)
+        rough.other_odds = _single(self.other_odds / self.outside_odds)
+        rough.outside_odds = np.ones_like(rough.buyers)
         rough._flat = rough.partworths.reshape(self._flat.shape)
         return rough
 

@@ -15,7 +15,7 @@ from lineplan_protocol.department import Array
 
 _MEMORY = 10
 _FIRST_STRETCH = 1.5  # the metric overstates the curvature
-_FEW_STEPS, _LEAST_CUT = 4, 0.3
+_FEW_STEPS, _LEAST_CUT = 4, 0.5
 _FAINTEST = 3e-3  # of the noise: the least gain that a rough gradient can still find
 
 
