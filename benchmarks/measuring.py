@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import time
+import timeit
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,12 +30,20 @@ class Solved:
     verdict: str
 
 
+def yardstick() -> str:
+    """Milliseconds for a fixed sum. A shared machine's speed drifts, and this tells how it stands."""
+    seconds = timeit.repeat("sum(i * i for i in range(1_000_000))", number=1, repeat=7)
+    return f"{1000 * np.median(seconds):.0f}"
+
+
 def hardware() -> str:
     name = platform.processor()
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         name = next(line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    return f"{name}, {psutil.cpu_count()} cores, Python {platform.python_version()}"
+    return (
+        f"{name}, {psutil.cpu_count()} cores, Python {platform.python_version()}, yardstick {yardstick()} ms"
+    )
 
 
 def judge(study: Path, result: Path) -> str:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from measuring import Solved, hardware, markdown, scale_with, solve
+from measuring import Solved, hardware, markdown, scale_with, solve, yardstick
 from one_start import OneStart, median, one_start
 
 
@@ -94,7 +94,8 @@ def main() -> None:
     times: dict[tuple[str, int], dict[int, Solved]] = {}
 
     def add(table: str, row: dict[str, str]) -> None:
-        tables[table].append({"products": f"{products:,}", "respondents": f"{respondents:,}", **row})
+        size = {"products": f"{products:,}", "respondents": f"{respondents:,}"}
+        tables[table].append({**size, **row, "yardstick, ms": yardstick()})
         print(table, tables[table][-1], flush=True)
 
     with tempfile.TemporaryDirectory() as scratch:
