@@ -38,6 +38,13 @@ def wishes(demand: Demand, count: int, random: np.random.Generator) -> tuple[Arr
     return favourites, importance + 0.02 * importance.mean() + 1e-9
 
 
+def _sample(everyone: int) -> slice | NDArray[np.intp]:
+    """Always the same respondents. Every n-th would not do: a table's order often repeats."""
+    if everyone <= _MOST_RESPONDENTS:
+        return slice(None)
+    return np.sort(np.random.default_rng(0).permutation(everyone)[:_MOST_RESPONDENTS])
+
+
 @dataclass(frozen=True)
 class Catalogue:
     characteristics: Array  # scaled
@@ -54,7 +61,7 @@ class Shelf:
     ) -> None:
         self._demand, self._catalogue, self._kinds = demand, catalogue, kinds
         self._fixed_prices, self._min_distance = fixed_prices, CLEARANCE * min_distance
-        self._sample = slice(None, None, -(-len(demand.buyers) // _MOST_RESPONDENTS))
+        self._sample = _sample(len(demand.buyers))
         buyers = demand.buyers[self._sample]
         self._buyers = buyers * demand.buyers.sum() / max(buyers.sum(), 1e-300)
         free_prices = np.concatenate([_PRICES, catalogue.prices])
