@@ -78,10 +78,8 @@ def test_a_long_lines_rounds_end_at_the_minimum_that_scipy_finds():
     curvature = choices.curvature(np.full(16, 20.0))
     on_offers = Penalty(start, 0 * start, 2 * curvature)
     on_volumes = Penalty(choices.quantities, np.zeros(16), np.full(16, 1e-5))
-    problem, offers = (
-        Subproblem(demand, np.full(16, 3.0), on_offers, on_volumes, 0 * start, 1 + 0 * start),
-        start,
-    )
+    problem = Subproblem(demand, np.full(16, 3.0), on_offers, on_volumes, 0 * start, 1 + 0 * start)
+    offers = start
     for _ in range(12):
         offers = problem.advance(offers, curvature).choices.offers
 
