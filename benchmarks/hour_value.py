@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from lineplan.study import EXAMPLES, example_names, load_study
-from lineplan_coordinator.coordination import coordinate
-from lineplan_coordinator.direct import DirectDepartments
-from lineplan_coordinator.search.cascade import Cascade
-from lineplan_coordinator.search.firm import convene
+from lineplan_coordinator.admm.coordination import coordinate
+from lineplan_coordinator.line.problem import convene
+from lineplan_coordinator.search.multistart import Cascade
+from lineplan_coordinator.transport.direct import DirectDepartments
 from lineplan_services.manufacturing.department import Manufacturing
 from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.roles import open_department

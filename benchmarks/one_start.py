@@ -8,16 +8,16 @@ import numpy as np
 
 from lineplan import load_study
 from lineplan.all_in_one import relaxed_start
-from lineplan.planning import local_venue
-from lineplan.venue import host
-from lineplan.watching import Watcher
-from lineplan_coordinator.coordination import coordinate
-from lineplan_coordinator.hub import Hub
-from lineplan_coordinator.rounds import State
+from lineplan.api import local_hosting
+from lineplan.launch.hosting import host
+from lineplan.run.events import Watcher
+from lineplan_coordinator.admm.coordination import coordinate
+from lineplan_coordinator.admm.step import State
+from lineplan_coordinator.line.designs import UNLIMITED
+from lineplan_coordinator.line.problem import Firm, convene
 from lineplan_coordinator.search.catalogue import compile_catalogue, pick_start, price_range
-from lineplan_coordinator.search.firm import Firm, convene
-from lineplan_coordinator.search.lineup import UNLIMITED
-from lineplan_coordinator.search.trials import SEARCH_TOLERANCE
+from lineplan_coordinator.search.racing import SEARCH_TOLERANCE
+from lineplan_coordinator.transport.hub import Hub
 from lineplan_services.engineering.files import load_products
 from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.marketing.files import load_markets
@@ -73,7 +73,7 @@ def one_start(folder: Path, products: int, cap: float) -> OneStart:
         return firm, start, final, shares
 
     firm, start, final, shares = host(
-        local_venue(load_study(folder), products, None, None, None), work, Watcher(False)
+        local_hosting(load_study(folder), products, None, None, None), work, Watcher(False)
     )
     models = load_markets(folder)[""], load_plants(folder)[""], load_products(folder)[""]
     other = relaxed_start(firm, *models, 0, time.monotonic() + cap, start, routes_of=final)

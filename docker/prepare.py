@@ -16,8 +16,8 @@ from pathlib import Path
 import board
 from parts import divide
 
-from lineplan.jobs import CHECKPOINT, HISTORY, RESULT
 from lineplan.report.writing import REPORT_FILES
+from lineplan.run.request import CHECKPOINT, HISTORY, RESULT
 from lineplan_protocol.errors import StudyError
 from lineplan_protocol.keys import make_keys
 from lineplan_protocol.roles import DEPARTMENTS

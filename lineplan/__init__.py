@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from lineplan.api import compare, evaluate, solve, sweep
     from lineplan.comparison import Comparison, Sweep
     from lineplan.hierarchy import Agreement, coordinate, serve
-    from lineplan.planning import compare, evaluate, solve, sweep
     from lineplan.result import Result, Status, load_result
     from lineplan.study import Study, load_study
     from lineplan_protocol.errors import RunError, StudyError
@@ -37,7 +37,7 @@ __all__ = [
 _HOMES = {
     "lineplan.comparison": ("Comparison", "Sweep"),
     "lineplan.hierarchy": ("Agreement", "coordinate", "serve"),
-    "lineplan.planning": ("compare", "evaluate", "solve", "sweep"),
+    "lineplan.api": ("compare", "evaluate", "solve", "sweep"),
     "lineplan.result": ("Result", "Status", "load_result"),
     "lineplan.study": ("Study", "load_study"),
     "lineplan_protocol.errors": ("RunError", "StudyError"),

@@ -9,7 +9,7 @@ from lineplan_protocol.errors import RunError, StudyError
 
 
 def main() -> None:
-    from lineplan.launch import THREAD_VARIABLES
+    from lineplan.launch.local import THREAD_VARIABLES
 
     for name in THREAD_VARIABLES:  # before NumPy loads: more threads only fight the other processes
         os.environ.setdefault(name, "1")

@@ -7,15 +7,15 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lineplan.launch.hosting import Hosting, host
 from lineplan.result import Status
-from lineplan.venue import Venue, host
-from lineplan.watching import Watcher
+from lineplan.run.events import Watcher
 from lineplan_protocol.errors import StudyError
 from lineplan_protocol.roles import COORDINATOR, DEPARTMENTS, OBSERVER
 from lineplan_services.own.declaration import Subproblem
 
 if TYPE_CHECKING:
-    from lineplan_coordinator.hub import Hub
+    from lineplan_coordinator.transport.hub import Hub
 
 _MOST_ROUNDS = 3000
 
@@ -74,20 +74,20 @@ def coordinate(
     watcher = Watcher(progress)
 
     async def work(hub: "Hub") -> Agreement:
-        from lineplan.running import unless_stopped
+        from lineplan.run.execute import unless_stopped
 
         return await unless_stopped(_agree(hub, list(departments), tolerance, watcher), watcher)
 
     local = [(role, Path.cwd(), model) for role, model in departments.items() if model]
-    return host(Venue(list(departments), local, bind, Path(keys) if keys else None), work, watcher)
+    return host(Hosting(list(departments), local, bind, Path(keys) if keys else None), work, watcher)
 
 
 async def _agree(hub: "Hub", roles: list[str], tolerance: float, watcher: Watcher) -> Agreement:
-    from lineplan_coordinator import coordination
-    from lineplan_coordinator.hierarchy import introduce
+    from lineplan_coordinator.admm import coordination
+    from lineplan_coordinator.admm.hierarchy import introduce
+    from lineplan_coordinator.admm.step import State
     from lineplan_coordinator.replies import having
-    from lineplan_coordinator.rounds import State
-    from lineplan_coordinator.search.trials import Entry
+    from lineplan_coordinator.search.racing import Entry
 
     def observe(state: State) -> None:
         entry = Entry("coordinating", 1, 0, state.rounds, -state.objective, state.gap, state.dual_residual)

@@ -44,6 +44,11 @@ class ProductPlan:
     routing: list[Route]
     binding_rules: dict[str, str]  # the rules that hold the design back: each one's name and text
     fitted_to: list[str]  # the machines whose limits are among them
+    options: dict[str, str] = field(default_factory=dict)  # the level of each
+    bought_in: dict[str, float] = field(default_factory=dict)  # units of each component that may be
+    bought_in_cost: float = 0.0  # what that, and scenarios' parameters, add to volume times unit cost
+    held: bool = False  # it is made today, and was kept as it is
+    at_edge: dict[str, str] = field(default_factory=dict)  # attributes at the survey's "lowest" or "highest"
 
 
 @dataclass(frozen=True)
@@ -59,15 +64,18 @@ class MachinePlan:
     # None for a machine that the plant does not have, and when the run did not converge.
     hour_value: float | None
     relaxed_hour_value: float | None
+    overtime_hours: float = 0.0  # of `hours`
+    overtime_capacity: float = 0.0  # on top of `capacity`
 
 
 @dataclass(frozen=True)
 class Costs:
-    material: float
+    material: float  # components that are bought in included
     tooling: float
     investment: float
     operating: float
     departments: dict[str, float]  # the user's own
+    existing: float = 0.0  # of the products already on sale
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,75 @@ class MarketOutcome:
     size: float
     none_share: float
     competitor_shares: dict[str, float]
+    competitor_prices: dict[str, float] = field(default_factory=dict)  # of those that respond, once they have
+    retailer_margin: float = 0.0  # revenue is counted after it
+    min_distance: float = 0.0
+
+
+@dataclass(frozen=True)
+class ExistingProduct:
+    kept: bool
+    volume: float
+    price: float
+    unit_cost: float
+    volume_today: float  # with every existing product on sale, and no new one
+
+
+@dataclass(frozen=True)
+class ScenarioProduct:
+    volume: float
+    routing: list[Route]
+    bought_in: dict[str, float]
+
+
+@dataclass(frozen=True)
+class ScenarioPlan:
+    weight: float
+    market_size: float
+    profit: float
+    products: list[ScenarioProduct]
+    hours: dict[str, float]  # on each machine
+    overtime_hours: dict[str, float]
+
+
+@dataclass(frozen=True)
+class SharedPart:
+    component: str
+    variants: list[list[int]]  # the products, counted from 1, that make each variant in this plant
+    saving: float  # the tooling that a variant for each product would add
+    setup_hours_saved: float
+
+
+@dataclass(frozen=True)
+class LimitOutcome:
+    name: str  # "budget", a column of the machines table, or "max_bought:MACHINE"
+    used: float
+    most: float
+    gain: float | None = None  # of the best plan found without this limit; above 0 when the limit binds
+    needed: float | None = None  # what that plan uses
+
+
+@dataclass(frozen=True)
+class OtherPurchase:
+    bought: dict[str, int]  # only the machines of which any is bought
+    outlay: float
+    profit: float
+
+
+@dataclass(frozen=True)
+class PurchaseCase:
+    """Why to buy the plan's machines. Gains are for one period."""
+
+    outlay: float
+    life_years: float | None  # None: the whole price is charged to one period
+    interest_rate: float
+    period_years: float
+    profit_without: float | None  # of the best plan found that buys nothing; None if there is none
+    gain: float | None  # over that plan, after the period's charge for the machines
+    cash_gain: float | None  # the same, before that charge
+    payback_years: float | None  # None if it never pays back
+    net_present_value: float | None  # over the life; None without one
+    alternatives: list[OtherPurchase]  # the best other plans found with a different purchase, best first
 
 
 @dataclass(frozen=True)
@@ -128,6 +205,19 @@ class Result:
     near_copies: list[list[int]] = field(default_factory=list)  # groups of products, counted from 1
     stage_profits: dict[str, float] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)  # only an evaluated line can have any; it is then no plan
+    warnings: list[str] = field(default_factory=list)  # what the reader must know before relying on the plan
+    existing: dict[str, ExistingProduct] = field(default_factory=dict)
+    profit_today: float | None = None  # of the existing products alone, all kept
+    profit_counted_once: float | None = None  # with each group of near-copies on sale as one product
+    scenarios: dict[str, ScenarioPlan] = field(default_factory=dict)  # the rest is then their weighted mean
+    profit_planning_for_mean: float | None = None  # what a plan made for the mean scenario earns in them
+    shared_parts: list[SharedPart] = field(default_factory=list)
+    limits: list[LimitOutcome] = field(default_factory=list)
+    purchase: PurchaseCase | None = None  # None if the study has no plant, or the run stopped before it
+    effort: str = "normal"
+    starts: int = 0  # independent ones
+    starts_at_best: int = 0  # how many of those led to this plan
+    explained: bool = True  # False in the first copy, which is written before the side searches
 
     def __repr__(self) -> str:
         profit = f"{self.profit:,.0f} {self.currency}".strip()

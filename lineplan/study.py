@@ -26,7 +26,7 @@ class Study:
 
     def check(self) -> None:
         """Raise StudyError with everything that would stop a solve, in the base study or in any case."""
-        from lineplan.checking import check_study
+        from lineplan.run.checking import check_study
 
         check_study(self.folder)
 

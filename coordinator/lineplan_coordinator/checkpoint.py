@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from lineplan_coordinator.rounds import State
-from lineplan_coordinator.search.lineup import Designs
-from lineplan_coordinator.search.plan import Plan
+from lineplan_coordinator.admm.step import State
+from lineplan_coordinator.line.designs import Designs
+from lineplan_coordinator.line.plan import Plan
 from lineplan_coordinator.search.progress import Compromise, Progress
-from lineplan_coordinator.search.trials import Entry, Trial
+from lineplan_coordinator.search.racing import Entry, Trial
 from lineplan_protocol.atomic import write_atomically
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError

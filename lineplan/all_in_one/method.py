@@ -12,8 +12,8 @@ from lineplan.all_in_one.plans import exact_plan, likely_purchases
 from lineplan.all_in_one.problem import Line, Problem, Solution
 from lineplan.all_in_one.program import FINAL, Program
 from lineplan.all_in_one.starts import Starts
-from lineplan_coordinator.search.base import DONE, Method
-from lineplan_coordinator.search.firm import Firm
+from lineplan_coordinator.line.problem import Firm
+from lineplan_coordinator.search.method import DONE, Method
 from lineplan_services.engineering.product import Product
 from lineplan_services.manufacturing.plant import Plant
 from lineplan_services.marketing.market import Market

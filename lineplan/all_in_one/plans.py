@@ -4,9 +4,9 @@ import numpy as np
 
 from lineplan.all_in_one.limits import TIGHT
 from lineplan.all_in_one.problem import Line, Problem
-from lineplan_coordinator.search.firm import Firm
-from lineplan_coordinator.search.lineup import UNLIMITED
-from lineplan_coordinator.search.plan import Plan, checked, process_sheet, purchase
+from lineplan_coordinator.line.designs import UNLIMITED
+from lineplan_coordinator.line.plan import Plan, checked, process_sheet, purchase
+from lineplan_coordinator.line.problem import Firm
 from lineplan_protocol.department import Array
 
 # A unit's worth, over what the plant's time for it costs now, as the volume rises through these shares of

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lineplan.all_in_one.limits import Limits
-from lineplan_coordinator.search.firm import Firm
+from lineplan_coordinator.line.problem import Firm
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
 from lineplan_services.engineering.model import DesignModel, Mask, Setting

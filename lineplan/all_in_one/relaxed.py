@@ -9,8 +9,8 @@ import numpy as np
 from lineplan.all_in_one.problem import Problem
 from lineplan.all_in_one.program import COLD, Program
 from lineplan.all_in_one.starts import Starts, line_at
-from lineplan_coordinator.rounds import State
-from lineplan_coordinator.search.firm import Firm
+from lineplan_coordinator.admm.step import State
+from lineplan_coordinator.line.problem import Firm
 from lineplan_protocol.links import PRICE
 from lineplan_protocol.roles import ENGINEERING, MARKETING
 from lineplan_services.engineering.model import Mask

@@ -36,16 +36,18 @@ def coordinator(
     quiet: options.Quiet = False,
 ) -> None:
     """Coordinate workers that join from elsewhere. It reads only study.toml."""
-    from lineplan.jobs import Job, claim, line_size
-    from lineplan.remote import coordinate_remote
+    from lineplan.launch.hosting import Hosting
+    from lineplan.run.remote import coordinate_remote
+    from lineplan.run.request import RunRequest, claim, line_size
     from lineplan.study import load_study
-    from lineplan.venue import Venue
 
     found = load_study(study)
-    job = Job(found, out, line_size(found, case, products), case or "", seed, method, time_limit, resume)
+    job = RunRequest(
+        found, out, line_size(found, case, products), case or "", seed, method, time_limit, resume
+    )
     claim(out, resume, overwrite, found.folder)
-    venue = Venue([*DEPARTMENTS, *found._file.departments], (), bind, keys, insecure, wait_limit)
-    show(coordinate_remote(job, venue, workers, not quiet), out)
+    hosting = Hosting([*DEPARTMENTS, *found._file.departments], (), bind, keys, insecure, wait_limit)
+    show(coordinate_remote(job, hosting, workers, not quiet), out)
 
 
 def worker(

@@ -37,7 +37,7 @@ def init(
 
 def check(study: options.StudyName) -> None:
     """Find whatever would stop a solve."""
-    from lineplan.checking import check_study
+    from lineplan.run.checking import check_study
     from lineplan.study import study_folder
 
     check_study(study_folder(study))

@@ -1,6 +1,6 @@
 """Links between departments, and the penalty through which a department feels them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import isfinite
 from typing import Any, NamedTuple
@@ -18,8 +18,21 @@ PLANT_COST = "plant_cost"
 CLEARANCE = 1.02
 
 
-def hours_link(machine: str) -> str:
-    return f"hours:{machine}"
+def hours_link(machine: str, scenario: str = "") -> str:
+    return f"hours:{machine}@{scenario}" if scenario else f"hours:{machine}"
+
+
+def volume_link(scenario: str = "") -> str:
+    return f"{VOLUME}@{scenario}" if scenario else VOLUME
+
+
+def shared_link(variable: str) -> str:
+    return f"shared:{variable}"
+
+
+def scenario_weights(scenarios: Mapping[str, float] | None) -> dict[str, float]:
+    """A study without scenarios has one, with no name."""
+    return dict(scenarios or {"": 1.0})
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,12 @@ from lineplan.all_in_one.plans import exact_plan
 from lineplan.all_in_one.problem import Problem
 from lineplan.all_in_one.program import Program
 from lineplan.all_in_one.starts import Starts
-from lineplan_coordinator.coordination import coordinate
-from lineplan_coordinator.direct import DirectDepartments
+from lineplan_coordinator.admm.coordination import coordinate
+from lineplan_coordinator.line.designs import UNLIMITED
+from lineplan_coordinator.line.plan import checked, process_sheet
+from lineplan_coordinator.line.problem import convene
 from lineplan_coordinator.search.catalogue import compile_catalogue, pick_start, price_range
-from lineplan_coordinator.search.firm import convene
-from lineplan_coordinator.search.lineup import UNLIMITED
-from lineplan_coordinator.search.plan import checked, process_sheet
+from lineplan_coordinator.transport.direct import DirectDepartments
 from lineplan_protocol.errors import StudyError
 from lineplan_protocol.roles import DEPARTMENTS
 from lineplan_services.engineering.files import load_products

@@ -11,10 +11,10 @@ import pytest
 
 import lineplan
 from cluster.loopback_cluster import LoopbackCluster, alive, until
-from lineplan.cluster import open_cluster
+from lineplan.launch.dask.cluster import open_cluster
+from lineplan.run.events import Watcher
 from lineplan.study import EXAMPLES
-from lineplan.watching import Watcher
-from lineplan_coordinator.hub import Hub
+from lineplan_coordinator.transport.hub import Hub
 from lineplan_protocol.errors import RunError, StudyError
 
 pytest.importorskip("distributed", reason="needs lineplan's dask extra")
@@ -189,7 +189,7 @@ def test_a_simulation_that_crashes_spares_the_dask_worker(dask, tmp_path):
 
 
 def test_workers_that_cannot_reach_the_run_say_so(dask, closed_port, monkeypatch):
-    from lineplan import cluster
+    from lineplan.launch.dask import cluster
 
     pack = cluster.pack_order
     monkeypatch.setattr(cluster, "pack_order", lambda *order: pack(*order[:-1], patience=0.3))
@@ -215,6 +215,6 @@ def test_a_dask_worker_without_lineplan_is_named_and_passed_over(dask):
 
 
 def test_an_unreachable_scheduler_is_named(closed_port, monkeypatch):
-    monkeypatch.setattr("lineplan.cluster.PATIENCE", 0.4)
+    monkeypatch.setattr("lineplan.launch.dask.cluster.PATIENCE", 0.4)
     with pytest.raises(RunError, match=f"Cannot reach a Dask scheduler at {closed_port}"):
         join(closed_port)

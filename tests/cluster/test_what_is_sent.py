@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from lineplan.cluster import _meeting_point, open_cluster
-from lineplan.cluster_files import engineering_files
+from lineplan.launch.dask.cluster import _meeting_point, open_cluster
+from lineplan.launch.dask.files import engineering_files
 from lineplan.study import EXAMPLES
 from lineplan_protocol.errors import StudyError
 
@@ -61,7 +61,7 @@ def test_a_simulation_outside_the_study_is_refused(study):
 
 
 def test_too_much_data_is_refused(study, monkeypatch):
-    monkeypatch.setattr("lineplan.cluster_files.MAX_BYTES", 50_000)
+    monkeypatch.setattr("lineplan.launch.dask.files.MAX_BYTES", 50_000)
     simulate(study, {"model.py": "open('mesh.dat')", "mesh.dat": "0" * 50_000})
     with pytest.raises(StudyError, match=r"The largest is .*mesh.dat"):
         engineering_files(study)

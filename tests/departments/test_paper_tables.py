@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from lineplan.study import EXAMPLES
-from lineplan_coordinator.search.firm import convene
-from lineplan_coordinator.search.plan import checked, process_sheet, purchase
+from lineplan_coordinator.line.plan import checked, process_sheet, purchase
+from lineplan_coordinator.line.problem import convene
 from solving.solving_tools import departments
 
 VOLUMES = np.array([1.21e6, 0.94e6, 1.03e6, 0.61e6])

@@ -9,7 +9,7 @@ import unicodedata
 import openpyxl
 import pytest
 
-from lineplan.given_line import read_line
+from lineplan.run.given_line import read_line
 from lineplan_services.engineering.files import load_products
 from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.marketing.files import load_markets

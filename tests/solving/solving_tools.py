@@ -7,11 +7,11 @@ import sys
 from functools import cache
 
 from lineplan import load_study
-from lineplan.jobs import Job, line_size
-from lineplan.running import run_job
+from lineplan.run.events import Watcher
+from lineplan.run.execute import run_job
+from lineplan.run.request import RunRequest, line_size
 from lineplan.study import EXAMPLES
-from lineplan.watching import Watcher
-from lineplan_coordinator.direct import DirectDepartments
+from lineplan_coordinator.transport.direct import DirectDepartments
 from lineplan_services.roles import open_department
 
 BEST_KNOWN = {"scale": 70_676_257, "kettle": 23_034_615}
@@ -37,7 +37,7 @@ def departments(study):
 
 def solve_here(study, out=None, products=None, case="", **options):
     study, here = load_study(study), departments(study)
-    job = Job(study, out, line_size(study, case, products), case, **options)
+    job = RunRequest(study, out, line_size(study, case, products), case, **options)
     if out:
         out.mkdir(exist_ok=True)
     return asyncio.run(run_job(here, here.fingerprints, job, Watcher(show=False)))

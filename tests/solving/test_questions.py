@@ -9,9 +9,9 @@ import pytest
 
 import lineplan
 from lineplan.study import EXAMPLES
-from lineplan_coordinator.coordination import coordinate
-from lineplan_coordinator.search.cascade import Cascade
-from lineplan_coordinator.search.firm import convene
+from lineplan_coordinator.admm.coordination import coordinate
+from lineplan_coordinator.line.problem import convene
+from lineplan_coordinator.search.multistart import Cascade
 from solving.solving_tools import copy_of, departments, judged, run, solve_here, solved
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 import lineplan
-from lineplan.jobs import Job
-from lineplan.running import run_job
-from lineplan.watching import Watcher
+from lineplan.run.events import Watcher
+from lineplan.run.execute import run_job
+from lineplan.run.request import RunRequest
 from solving.solving_tools import departments, solve_here, solved
 
 STORED = Path(__file__).parent / "stored"
@@ -58,7 +58,7 @@ def test_a_newer_result_asks_for_an_upgrade(tmp_path):
 
 
 def test_a_run_stopped_at_its_time_limit_resumes_to_the_unbroken_plan(tmp_path):
-    job = Job(lineplan.load_study("kettle"), tmp_path, 3, time_limit=1e6)
+    job = RunRequest(lineplan.load_study("kettle"), tmp_path, 3, time_limit=1e6)
 
     class Impatient(Watcher):
         def round(self, entry, rounds, best_profit):

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from lineplan import StudyError, load_study
-from lineplan.running import open_firm
+from lineplan.run.execute import open_firm
 from solving.solving_tools import copy_of, departments, judged, solve_here, solved
 
 

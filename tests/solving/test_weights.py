@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lineplan_coordinator.network import Network, Party
-from lineplan_coordinator.rounds import Round, State
-from lineplan_coordinator.weights import Review
+from lineplan_coordinator.admm.network import Network, Party
+from lineplan_coordinator.admm.step import Round, State
+from lineplan_coordinator.admm.weights import Review
 from lineplan_protocol.links import Link
 
 

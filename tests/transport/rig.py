@@ -14,7 +14,7 @@ import numpy as np
 import zmq
 import zmq.asyncio
 
-from lineplan_coordinator.hub import Hub
+from lineplan_coordinator.transport.hub import Hub
 from lineplan_protocol.sockets import Pace
 from lineplan_services.worker import serve
 from transport.toy import Toy

@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 
-from lineplan_coordinator.direct import DirectDepartments
+from lineplan_coordinator.transport.direct import DirectDepartments
 from lineplan_protocol.errors import RunError, StudyError
 from lineplan_protocol.status import ask_status
 from transport.rig import anything, has_y, pace, said, scenario, until

@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 import pytest
 
-from lineplan.launch import local_workers, start_workers
+from lineplan.launch.local import local_workers, start_workers
 from lineplan_protocol.errors import RunError, StudyError
 from transport.rig import TOY, anything, pace, said, scenario, until
 from transport.toy import Toy
@@ -24,8 +24,8 @@ ENGINEER = ("engineering", ".")
 
 COORDINATOR = """
 import asyncio, sys
-from lineplan.launch import local_workers
-from lineplan_coordinator.hub import Hub
+from lineplan.launch.local import local_workers
+from lineplan_coordinator.transport.hub import Hub
 
 async def main(toy, marker, count):
     async with (

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from lineplan_coordinator.admm.step import State
+from lineplan_coordinator.line.designs import Designs, hour_values_at, seat
+from lineplan_coordinator.line.problem import Firm
 from lineplan_coordinator.replies import having
-from lineplan_coordinator.rounds import State
-from lineplan_coordinator.search.firm import Firm
-from lineplan_coordinator.search.lineup import Designs, hour_values_at, seat
 from lineplan_protocol.department import Array, Payload
 from lineplan_protocol.roles import ENGINEERING, MARKETING
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lineplan_coordinator.admm.step import State, penalties
+from lineplan_coordinator.line.designs import Designs, designs_of, seat
+from lineplan_coordinator.line.problem import Firm
 from lineplan_coordinator.replies import having
-from lineplan_coordinator.rounds import State, penalties
 from lineplan_coordinator.search.catalogue import OPTIONS, on_offer, propose
-from lineplan_coordinator.search.firm import Firm
-from lineplan_coordinator.search.lineup import Designs, designs_of, seat
 from lineplan_protocol.department import Array
 from lineplan_protocol.links import PRICE
 from lineplan_protocol.roles import ENGINEERING, MARKETING

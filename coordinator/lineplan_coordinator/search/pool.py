@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lineplan_coordinator.search.firm import Firm
-from lineplan_coordinator.search.trials import Trial
+from lineplan_coordinator.line.problem import Firm
+from lineplan_coordinator.search.racing import Trial
 from lineplan_protocol.roles import MANUFACTURING
 
 GAIN = 5e-5  # of revenue: a smaller gain does not keep the search going

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from lineplan_coordinator.search.lineup import Designs
-from lineplan_coordinator.search.plan import Plan
-from lineplan_coordinator.search.trials import Entry, Trial
+from lineplan_coordinator.line.designs import Designs
+from lineplan_coordinator.line.plan import Plan
+from lineplan_coordinator.search.racing import Entry, Trial
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lineplan_coordinator.rounds import State
-from lineplan_coordinator.search.firm import Firm
-from lineplan_coordinator.search.lineup import UNLIMITED, Designs, seat
+from lineplan_coordinator.admm.step import State
+from lineplan_coordinator.line.designs import UNLIMITED, Designs, seat
+from lineplan_coordinator.line.plan import own_volume_costs, process_sheet, purchase
+from lineplan_coordinator.line.problem import Firm
 from lineplan_coordinator.search.moves import engineering_rows
-from lineplan_coordinator.search.plan import own_volume_costs, process_sheet, purchase
 from lineplan_protocol.department import Array
 from lineplan_protocol.links import PRICE, VOLUME
 from lineplan_protocol.roles import ENGINEERING, MARKETING

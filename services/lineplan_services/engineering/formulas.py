@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 from lineplan_protocol.errors import StudyError
+from lineplan_services.reading.fingerprint import added
 from lineplan_services.reading.names import quote, suggest
 
 MAX_LENGTH = 100_000
@@ -17,6 +18,8 @@ MACHINE_PREFIX = "machine."
 NAME = re.compile(r"[^\W\d]\w*")
 
 Step: TypeAlias = tuple[str, str | float]
+# For each of some options and discrete variables, the levels or values that match. All entries must match.
+Condition: TypeAlias = Mapping[str, frozenset[str | float]]
 
 _OPERATORS: dict[str | float, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -89,6 +92,8 @@ class Rule:
     text: str = field(compare=False)
     smaller: Formula
     larger: Formula
+    equal: bool = added(False)  # the two sides must be equal
+    when: Condition = added({})  # the rule applies only to designs that meet this
 
     @property
     def names(self) -> frozenset[str]:

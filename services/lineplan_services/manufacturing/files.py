@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from lineplan_protocol.department import Array
 from lineplan_services.manufacturing.plant import Plant
@@ -55,7 +56,7 @@ def _terms(section: Section) -> dict[str, float]:
     return {key: section.number(key, bounds) for key, bounds in _TERMS.items() if key in section}
 
 
-def _plant(machines: _Machines, terms: dict[str, float]) -> Plant:
+def _plant(machines: _Machines, terms: dict[str, Any]) -> Plant:
     columns = machines.columns
     return Plant(
         names=machines.names,

@@ -1,9 +1,19 @@
 """What manufacturing knows: the machines that it owns or could buy."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from lineplan_protocol.department import Array
+from lineplan_services.reading.fingerprint import added
+
+
+@dataclass(frozen=True)
+class Limit:
+    """On a column of the machines table, summed over the machines owned and bought."""
+
+    column: str
+    per_machine: Array
+    most: float
 
 
 @dataclass(frozen=True)
@@ -19,6 +29,13 @@ class Plant:
     life_years: float | None = None  # None charges a purchase in full to the period, as the paper does
     interest_rate: float = 0.0
     period_years: float = 1.0
+    max_bought: Array | None = added(None)  # infinite for a kind with no limit
+    hours_by_kind: Array | None = added(None)  # in place of `hours_per_machine`
+    overtime_hours: Array | None = added(None)  # for each machine
+    overtime_premium: Array | None = added(None)  # for each such hour, on top of `hourly_cost`
+    budget: float | None = added(None)  # for all purchases, at their full prices
+    limits: tuple[Limit, ...] = added(())
+    warnings: tuple[str, ...] = field(default=(), compare=False)  # of slips in the files
 
     @property
     def capital_charge(self) -> Array:

@@ -3,10 +3,20 @@
 import hashlib
 from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import fields, is_dataclass
+from dataclasses import field, fields, is_dataclass
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
+
+
+def added(default: Any) -> Any:
+    """A dataclass field that format 1 does not have.
+
+    It counts only when it is in use, so that a study that uses nothing new keeps the fingerprint that its
+    checkpoints hold.
+    """
+    return field(default_factory=lambda: default, metadata={"unless": default})
 
 
 def fingerprint(value: object) -> str:
@@ -23,6 +33,17 @@ def _join(kind: str, parts: Iterable[bytes]) -> bytes:
     for part in parts:
         digest.update(part)
     return digest.digest()
+
+
+def _is_unused(value: object, metadata: Mapping[Any, Any]) -> bool:
+    if "unless" not in metadata:
+        return False
+    default = metadata["unless"]
+    return not value if isinstance(default, Mapping | tuple) else value is default or _same(value, default)
+
+
+def _same(value: object, default: object) -> bool:
+    return isinstance(value, str | int | float) and value == default
 
 
 def _digest(value: object) -> bytes:
@@ -45,7 +66,11 @@ def _digest(value: object) -> bytes:
     if isinstance(value, PurePath):
         return _join("path", [])
     if is_dataclass(value):
-        compared = [(field.name, getattr(value, field.name)) for field in fields(value) if field.compare]
+        compared = [
+            (entry.name, getattr(value, entry.name))
+            for entry in fields(value)
+            if entry.compare and not _is_unused(getattr(value, entry.name), entry.metadata)
+        ]
         return _join("record", map(_digest, compared))
     if isinstance(value, Mapping):
         entries = [_digest(entry) for entry in value.items()]

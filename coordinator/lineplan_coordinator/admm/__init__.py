@@ -1,0 +1,1 @@
+"""Augmented-Lagrangian coordination (ADMM). It knows links, and nothing of products."""

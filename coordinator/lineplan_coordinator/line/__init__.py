@@ -1,0 +1,1 @@
+"""The product-line problem: its departments, its links by name, and exact plans."""

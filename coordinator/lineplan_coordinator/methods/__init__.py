@@ -1,0 +1,1 @@
+"""Methods other than the default search: the published one, the sequential one, and evaluation."""

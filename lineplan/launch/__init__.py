@@ -1,0 +1,1 @@
+"""Starting the departments: on this machine, or on a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Engineering workers on a Dask cluster."""

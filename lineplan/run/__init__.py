@@ -1,0 +1,1 @@
+"""One run: what is asked, carrying it out, its events and its result."""

@@ -1,0 +1,107 @@
+"""What one solve is asked to do, and the folder that it may write to."""
+
+import tempfile
+import time
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lineplan.study import Study
+from lineplan_protocol.errors import StudyError
+from lineplan_services.reading.names import suggest
+from lineplan_services.reading.settings import PRODUCT_COUNT
+
+if TYPE_CHECKING:
+    from lineplan.run.given_line import GivenLine
+
+METHODS = ("atc", "sequential", "paper", "all-in-one")
+RESULT, CHECKPOINT, HISTORY = "result.json", "checkpoint.npz", "history.csv"
+_EARLIER = (RESULT, CHECKPOINT, "report.html", "comparison.json", "sweep.json")
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    study: Study
+    out: Path | None
+    products: int
+    case: str = ""
+    seed: int = 0
+    method: str = "atc"
+    time_limit: float | None = None
+    resume: bool = False
+    line: "GivenLine | None" = None
+    asked_at: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        for name, value, kind in (
+            ("products", self.products, Integral),
+            ("seed", self.seed, Integral),
+            ("time_limit", self.time_limit or 0, Real),
+        ):
+            if not isinstance(value, kind):
+                raise StudyError(f"{name} must be a {'whole ' * (kind is Integral)}number, not {value!r}.")
+        for name in ("products", "seed"):  # NumPy's integers cannot be stored as JSON
+            object.__setattr__(self, name, int(getattr(self, name)))
+        if self.line is None and self.method not in METHODS:
+            raise StudyError(
+                f'There is no method "{self.method}".{suggest(self.method, METHODS)} '
+                f"Choose among {', '.join(METHODS)}."
+            )
+        if not 1 <= self.products <= PRODUCT_COUNT.high:
+            raise StudyError(f"A line has 1 to {PRODUCT_COUNT.high:,.0f} products, not {self.products}.")
+        if self.seed < 0:
+            raise StudyError(f"The seed must be 0 or more, not {self.seed}.")
+        if self.time_limit is not None and not self.time_limit > 0:
+            raise StudyError(f"The time limit must be above 0 seconds, not {self.time_limit:g}.")
+        if self.resume and (self.out is None or self.method == "all-in-one"):
+            raise StudyError("Resuming needs an output folder, and a method other than all-in-one.")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that decides the plan, besides the departments' models."""
+        return {
+            "study": self.study.name,
+            "currency": self.study.currency,
+            "departments": list(self.study._file.departments),
+            "case": self.case,
+            "products": self.products,
+            "seed": self.seed,
+            "method": self.method,
+        }
+
+
+def line_size(study: Study, case: str | None, products: int | None) -> int:
+    if case and case not in study.cases:
+        known = f"Its cases are {', '.join(study.cases)}." if study.cases else "Add it there, under [cases]."
+        raise StudyError(
+            f'{study.folder / "study.toml"} has no case "{case}".{suggest(case, study.cases)} {known}'
+        )
+    if products is not None:
+        return products
+    return (study._file.cases[case].products if case else None) or study.products
+
+
+def claim(out: Path | None, resume: bool, overwrite: bool, inputs: Path | None = None) -> None:
+    """Make sure, before any work, that the folder can be written and that nothing in it is lost unasked."""
+    if resume and overwrite:
+        raise StudyError(
+            "Give --resume to go on with the earlier run, or --overwrite to replace it, not both."
+        )
+    if out is None:
+        return
+    if inputs and out.resolve() == inputs.resolve():
+        raise StudyError(
+            f"{out} is the study's own folder, whose tables the results would replace. Choose another."
+        )
+    earlier = [name for name in _EARLIER if (out / name).exists()]
+    if earlier and not overwrite and not (resume and (CHECKPOINT in earlier or RESULT not in earlier)):
+        go_on = ", --resume to go on with that run" if CHECKPOINT in earlier else ""
+        raise StudyError(
+            f"{out} already holds {earlier[0]}. Give --overwrite to replace it{go_on}, or another folder."
+        )
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise StudyError(f"Cannot write to {out}: {error.strerror}. Choose another folder.") from None
