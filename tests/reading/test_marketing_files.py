@@ -75,7 +75,6 @@ def test_a_categorical_attribute_may_have_numbers_for_levels(study):
     [
         ('"acme"', '"Acne"', ["categorical.Brand", 'Did you mean "Acme"?']),
         ('brand = "Zenith", ', "", ["competitors[1].brand", "missing"]),
-        ('categorical = { Brand = "acme" }', "", ['"brand" has levels that are not numbers']),
         ('ignore = ["segment"]', "", ['column "Segment"', "unknown"]),
         ("Large = 6", "Large = 2", ['"Small" and "Large" are the same level']),
         ('"Zenith"]', '"Zenith", "Acme"]', ["mapped twice"]),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _BOOKKEEPING = re.compile(
 _NONE = re.compile(r"none(utility|option|ofthese)?")
 _WEIGHT = re.compile(r"(respondent)?weights?")
 _LIKELY = ("respondent", "id", "rlh", "weight", "none")
+_MOST_SEGMENTS = 12
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,9 @@ class Survey:
     categorical: dict[str, dict[str, Array]]  # by level, as it is written
     weights: Array
     none_utility: Array
+    path: Path  # of the table
+    segments: dict[str, tuple[str, ...]] = field(default_factory=dict)  # by heading, each row's segment
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -42,6 +47,7 @@ class _Layout:
     levels: dict[str, dict[str, str | float]] = field(default_factory=dict)  # by attribute and header
     weight: str | None = None
     none: str | None = None
+    segments: list[str] = field(default_factory=list)
 
 
 def read_survey(settings: Section) -> Survey | None:
@@ -62,17 +68,21 @@ def read_survey(settings: Section) -> Survey | None:
         for name, headers in layout.levels.items()
     }
     _refuse_rescaled(list(utilities.values()), table, problems, partial=bool(settings.texts("ignore")))
-    declared = {fold(name) for name in settings.section("categorical")}
+    declared = _categorical_names(layout, settings)
     numeric, categorical = {}, {}
     for name, levels in _level_values(table, layout, declared, settings).items():
         order = np.argsort(levels)
         numeric[name] = Attribute(name, levels[order], utilities[name][order])
-    for name in layout.levels.keys() & declared:
+    for name in filter(declared.__contains__, layout.levels):
         texts = [label_of(level) for level in layout.levels[name].values()]
         if _distinct(list(map(squeeze, texts)), name, layout, table, problems):
             categorical[name] = dict(zip(texts, utilities[name], strict=True))
     none = _column(table, layout.none, problems) if layout.none else np.zeros(len(table))
-    return Survey(list(layout.levels), numeric, categorical, _weights(table, layout.weight, problems), none)
+    weights = _weights(table, layout.weight, problems)
+    segments = {
+        header: tuple(cell or "(blank)" for cell in table.texts(header)) for header in layout.segments
+    }
+    return Survey(list(layout.levels), numeric, categorical, weights, none, table.path, segments)
 
 
 def label_of(level: str | float) -> str:
@@ -112,10 +122,13 @@ def _lay_out(table: Table, labels: list[tuple[str, str, str | float]], settings:
             mapped[header] = attribute, level
 
     layout, unknown, ignored = _Layout(), [], ignored_columns(settings, table)
+    for name in settings.texts("segments"):
+        with settings.problems.gathering(f"{settings.place('segments')}: "):
+            layout.segments.append(table.require(name))
     for header in table.headers:
         attribute, _, written = (part.strip() for part in header.partition(":"))
         key = squeeze(fold(header))
-        if header in ignored:
+        if header in ignored or header in layout.segments:
             continue
         if header in mapped or (fold(attribute) and written):
             attribute, level = mapped.get(header, (attribute, written))
@@ -124,15 +137,45 @@ def _lay_out(table: Table, labels: list[tuple[str, str, str | float]], settings:
             layout.weight = header
         elif _NONE.fullmatch(key) and not layout.none:
             layout.none = header
-        elif not _BOOKKEEPING.fullmatch(key) and table.is_numeric(header):
+        elif _BOOKKEEPING.fullmatch(key):
+            continue
+        elif table.is_numeric(header):
             unknown.append(header)
+        elif 2 <= len(set(table.texts(header))) <= _MOST_SEGMENTS:
+            layout.segments.append(header)
     for header in unknown if layout.levels else ():
         settings.problems.add(
             f"{table.source}, column {quote(header)}: this column is unknown.{suggest(header, _LIKELY)} "
             f"Head a level as ATTRIBUTE:LEVEL, or map it under [levels] in {settings.path.name}; list a "
-            "column that is no utility under ignore."
+            "column that is no utility under segments or ignore."
         )
     return layout
+
+
+def _categorical_names(layout: _Layout, settings: Section) -> set[str]:
+    """The attributes that are a choice among labels: those said to be, and those whose levels are words."""
+    names = {fold(name) for name in settings.section("categorical")}
+    price = fold(settings.text("price", "price"))
+    for name in settings.texts("chosen"):
+        if fold(name) not in layout.levels:
+            settings.complain(
+                "chosen",
+                f"the part-worths have no attribute {quote(name)}.{suggest(name, layout.levels)} "
+                f"They have {listing(layout.levels)}.",
+            )
+        elif fold(name) in names:
+            settings.complain(
+                "chosen",
+                f"{quote(name)} is also fixed for all products under [categorical]. Remove one entry.",
+            )
+        elif fold(name) == price:
+            settings.complain("chosen", "the price is a number. Remove it here, and list price_points.")
+    names |= {fold(name) for name in settings.texts("chosen")} - {price}
+    for name, levels in layout.levels.items():
+        words = all(isinstance(level, str) and not looks_numeric(level) for level in levels.values())
+        if words and len(levels) > 1 and name != price:  # a lone level is more likely a mistyped heading
+            names.add(name)
+    return names
 
 
 def _level_values(table: Table, layout: _Layout, declared: set[str], settings: Section) -> dict[str, Array]:
@@ -156,7 +199,8 @@ def _level_values(table: Table, layout: _Layout, declared: set[str], settings: S
             problems.add(
                 f"{table.source}: the attribute {quote(name)} has levels that are not numbers: "
                 f"{listing(words)}. Correct the headings, or in {settings.path.name} give their numbers "
-                f"under [levels.{name}] or our own level under [categorical]."
+                f"under [levels.{name}]; if it is a choice among labels, list it under chosen, or give our "
+                "own level under [categorical]."
             )
         else:
             read, doubts = reader.read(index)
