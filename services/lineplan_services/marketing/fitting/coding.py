@@ -33,6 +33,13 @@ class SurveyAttribute:
             return [self.name]
         return [f"{self.name}:{level}" for level in self.levels[1:]]
 
+    def column_order(self) -> list[int]:
+        """Labels that are numbers ascend, so that a study finds one order whether it takes them as either."""
+        try:
+            return sorted(range(len(self.levels)), key=lambda index: float(self.levels[index]))
+        except ValueError:
+            return list(range(len(self.levels)))
+
     def level_design(self) -> Array:
         """Levels x coefficients."""
         if self.kind == "linear":
@@ -96,8 +103,8 @@ class Coding:
             worths = attribute.level_design() @ coefficients[:, start:end].T
             centre = worths.mean(axis=0)
             none -= centre
-            for level, worth in zip(attribute.levels, worths - centre, strict=True):
-                columns[f"{attribute.name}:{level}"] = worth
+            for index in attribute.column_order():
+                columns[f"{attribute.name}:{attribute.levels[index]}"] = worths[index] - centre
         return columns | {NONE: none}
 
     def involved(self, directions: Array) -> list[tuple[str, str]]:

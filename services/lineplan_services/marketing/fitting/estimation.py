@@ -55,7 +55,7 @@ def fit(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Fit:
-    """Estimate part-worths from choice answers, and write partworths.csv and fit.json into `out`.
+    """Estimate part-worths from choice answers, and write partworths.csv, draws.npz and fit.json into `out`.
 
     The arguments are the options of `lineplan fit`. Several columns are a list, or one text with commas.
     `progress` is called with a stage's name, its iterations so far, and their total.
@@ -81,14 +81,18 @@ def fit(
     result = _logit_result(data, logit, folder, seed)
     table = np.tile(logit.coefficients, (1, len(data.respondents), 1))
     if model == "hb":
-        result, table = _with_posterior(result, data, logit, iterations, components, draws, report)
+        result, table, uncertainty = _with_posterior(
+            result, data, logit, iterations, components, draws, report
+        )
     else:
+        drawn = logit.draws(data.coding, MOST_DRAWS, np.random.default_rng([seed, 0]))
+        uncertainty = drawn[:, None].repeat(len(data.respondents), axis=1)
         result = replace(result, notes=(*result.notes, *_logit_notes(data, logit)))
     if holdout:
         result = _with_holdout(result, data, holdout, iterations, components, report)
     # Somebody may have written there while the chain ran.
     check_destination(folder, path, overwrite=overwrite)
-    write_fit(result, data, table, weighted=bool(weight))
+    write_fit(result, data, table, uncertainty, weighted=bool(weight))
     return result
 
 
@@ -184,8 +188,8 @@ def _logit_notes(survey: Survey, logit: Logit) -> list[str]:
 
 def _with_posterior(
     result: Fit, survey: Survey, logit: Logit, iterations: int, components: int, draws: int, report: Progress
-) -> tuple[Fit, Array]:
-    """The result for hierarchical Bayes, and its table's coefficients."""
+) -> tuple[Fit, Array, Array]:
+    """The result for hierarchical Bayes, its table's coefficients, and the posterior's draws."""
     posterior = sample_posterior(
         survey.answers,
         survey.coding,
@@ -209,10 +213,11 @@ def _with_posterior(
         warnings=(*result.warnings, *warnings),
     )
     if not draws:
-        return result, posterior.means[None]
+        return result, posterior.means[None], posterior.draws
     # Each respondent's draws come from other iterations, so that no few states of the population dominate.
     people, kept = np.arange(len(survey.respondents)), len(posterior.draws)
-    return result, posterior.draws[(people + np.arange(draws)[:, None] * kept // draws) % kept, people]
+    table = posterior.draws[(people + np.arange(draws)[:, None] * kept // draws) % kept, people]
+    return result, table, posterior.draws
 
 
 def _with_holdout(

@@ -12,6 +12,7 @@ from lineplan_services.marketing.fitting.answers import Answers, Mask
 from lineplan_services.marketing.fitting.coding import Coding
 
 _MOST_STEPS = 200
+_FEWEST_CLUSTERS = 30
 
 
 class NoEstimate(Exception):
@@ -40,6 +41,15 @@ class Logit:
     steps: int
     tied: Mask  # the parameters that the price rule holds at zero
     clustered: bool  # whether the standard errors are the sandwich's
+    covariance: Array  # of the parameters, from survey to survey
+
+    def draws(self, coding: Coding, count: int, random: np.random.Generator) -> Array:
+        """Coefficients from the estimate's asymptotic normal, in opposite pairs so that they centre on it."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        offsets = random.standard_normal((count // 2, len(axes))) * np.sqrt(variances.clip(0)) @ axes.T
+        parameters = self.parameters + np.stack([offsets, -offsets], axis=1).reshape(-1, len(axes))
+        drawn: Array = np.where(coding.positive, parameters.clip(0), parameters) @ coding.basis.T
+        return drawn
 
 
 def fit_logit(answers: Answers, coding: Coding) -> Logit:
@@ -76,17 +86,17 @@ def fit_logit(answers: Answers, coding: Coding) -> Logit:
     if steps == _MOST_STEPS:
         raise RunError(f"The plain logit did not reach its maximum in {steps} Newton steps.")
 
-    covariance = np.linalg.inv(information)
+    inverse, people = np.linalg.inv(information), len(answers.weights)
+    totals = np.zeros((people, free.shape[1]))
+    np.add.at(totals, answers.respondent, scores @ free)
+    plain = free @ inverse @ free.T * answers.weights[0]
+    sandwich = free @ inverse @ (totals.T @ totals) @ inverse @ free.T * people / max(people - 1, 1)
+    # Weights are not counts of answers, so the information alone would misstate the errors.
     clustered = bool(np.ptp(answers.weights) > 0)
-    if clustered:
-        # Weights are not counts of answers, so the information alone would misstate the errors.
-        totals = np.zeros((len(answers.weights), free.shape[1]))
-        np.add.at(totals, answers.respondent, scores @ free)
-        covariance = covariance @ (totals.T @ totals) @ covariance * len(totals) / (len(totals) - 1)
-    else:
-        covariance = covariance * answers.weights[0]
-    errors = np.sqrt(np.abs(np.diag(basis @ free @ covariance @ free.T @ basis.T)))
-    return Logit(parameters, basis @ parameters, errors, value, steps, tied, clustered)
+    errors = np.sqrt(np.abs(np.diag(basis @ (sandwich if clustered else plain) @ basis.T)))
+    # One person's answers resemble each other, which a forecast's range must allow for.
+    covariance = sandwich if clustered or people >= max(_FEWEST_CLUSTERS, 2 * len(basis)) else plain
+    return Logit(parameters, basis @ parameters, errors, value, steps, tied, clustered, covariance)
 
 
 def _newton_step(gradient: Array, information: Array, parameters: Array, positive: Mask) -> Array:
@@ -94,4 +104,9 @@ def _newton_step(gradient: Array, information: Array, parameters: Array, positiv
     root = np.linalg.cholesky(information / information.max())
     target = np.linalg.solve(root, gradient / information.max())
     lowest = np.where(positive, -parameters, -np.inf)
-    return np.asarray(lsq_linear(root.T, target, bounds=(lowest, np.inf), method="bvls", tol=1e-14).x)
+    # Its default allows only as many iterations as there are parameters.
+    most = 20 * len(parameters)
+    found = lsq_linear(root.T, target, bounds=(lowest, np.inf), method="bvls", tol=1e-14, max_iter=most)
+    if not found.success or not np.isfinite(found.x).all():
+        raise RunError(f"A Newton step of the plain logit failed: {found.message}")
+    return np.asarray(found.x)

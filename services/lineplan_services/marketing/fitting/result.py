@@ -64,7 +64,7 @@ class Fit:
             str(self.holdout or ""),
             "\n".join(f"Note: {note}" for note in self.notes),
             "\n".join(f"Warning: {warning}" for warning in self.warnings),
-            f"Wrote {self.partworths} and fit.json beside it.",
+            f"Wrote {self.partworths}, and beside it fit.json and draws.npz, which a forecast uses.",
         ]
         return "\n\n".join(filter(None, paragraphs))
 
