@@ -1,6 +1,6 @@
 """The CSV tables: every digit, one fact a column, and enough of them to recompute the profit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from lineplan.comparison import Comparison, Sweep
 from lineplan.report import findings, side_by_side
@@ -10,16 +10,28 @@ from lineplan.result import Result
 Sheet = tuple[Sequence[str], Sequence[Sequence[object]]]
 
 
+_PRODUCT_COLUMNS = (
+    *("product", "price", "volume", "share", "demand", "unit_material_cost", "tooling_cost"),
+    *("revenue", "material_cost", "near_copy_group", "fitted_to", "binding_rules"),
+)
+
+
+def _sheet(first: Sequence[str], rows: Sequence[Mapping[str, object]]) -> Sheet:
+    """The `first` columns, and then any other that a row has."""
+    headers = list(dict.fromkeys([*first, *(header for row in rows for header in row)]))
+    return headers, [[row.get(header) for header in headers] for row in rows]
+
+
+def _prefixed(prefix: str, values: Mapping[str, object]) -> dict[str, object]:
+    """A prefix keeps a user's name apart from our columns, and a variable from its characteristic."""
+    return {f"{prefix}:{name}": value for name, value in values.items()}
+
+
 def _products(result: Result) -> Sheet:
-    groups = group_names(result)
-    headers = ["product", "price", "volume", "share", "demand", "unit_material_cost", "tooling_cost"]
-    headers += ["revenue", "material_cost", "near_copy_group", "fitted_to", "binding_rules"]
-    # The prefixes keep a user's name apart from the columns above, and a variable from its characteristic.
-    for product in result.products[:1]:
-        headers += [f"characteristic:{name}" for name in product.characteristics]
-        headers += [f"design:{name}" for name in product.design]
-    return headers, [
-        [
+    groups, margin = group_names(result), result.market.retailer_margin
+    rows = []
+    for number, product in enumerate(result.products, 1):
+        cells = [
             number,
             product.price,
             product.volume,
@@ -27,16 +39,38 @@ def _products(result: Result) -> Sheet:
             product.demand,
             product.unit_cost,
             product.tooling_cost,
-            product.price * product.volume,
-            product.unit_cost * product.volume,
+            product.price * product.volume * (1 - margin),
+            product.unit_cost * product.volume + product.bought_in_cost,
             groups.get(number),
             "; ".join(product.fitted_to),
             "; ".join(product.binding_rules),
-            *(product.characteristics[name] for name in result.products[0].characteristics),
-            *(product.design[name] for name in result.products[0].design),
         ]
-        for number, product in enumerate(result.products, 1)
+        row: dict[str, object] = dict(zip(_PRODUCT_COLUMNS, cells, strict=True))
+        row |= _prefixed("characteristic", product.characteristics) | _prefixed("design", product.design)
+        row |= _prefixed("option", product.options) | _prefixed("bought_in", product.bought_in)
+        row |= {f"volume:{name}": each.products[number - 1].volume for name, each in result.scenarios.items()}
+        if product.bought_in or product.bought_in_cost:
+            row["bought_in_cost"] = product.bought_in_cost
+        if product.held:
+            row["held"] = 1
+        if product.at_edge:
+            row["at_edge"] = "; ".join(f"{edge} {name}" for name, edge in product.at_edge.items())
+        rows.append(row)
+    rows += [
+        {
+            "product": "existing",
+            "price": product.price,
+            "volume": product.volume,
+            "share": product.volume / result.market.size,
+            "revenue": product.price * product.volume * (1 - margin),
+            "existing": name,
+            "kept": int(product.kept),
+            "existing_unit_cost": product.unit_cost,
+            "volume_today": product.volume_today,
+        }
+        for name, product in result.existing.items()
     ]
+    return _sheet(_PRODUCT_COLUMNS, [row | {"retailer_margin": margin} for row in rows] if margin else rows)
 
 
 def _routing(result: Result) -> Sheet:
@@ -50,6 +84,8 @@ def _routing(result: Result) -> Sheet:
 def _machines(result: Result) -> Sheet:
     headers = ["machine", "owned", "bought", "price_each", "charge_each", "hours", "capacity", "hourly_cost"]
     headers += ["outlay", "investment", "operating_cost", "hour_value", "relaxed_hour_value"]
+    overtime = any(machine.overtime_capacity for machine in result.machines.values())
+    headers += ["overtime_hours", "overtime_capacity"] * overtime
     return headers, [
         [
             name,
@@ -65,6 +101,7 @@ def _machines(result: Result) -> Sheet:
             machine.operating_cost,
             machine.hour_value,
             machine.relaxed_hour_value,
+            *[machine.overtime_hours, machine.overtime_capacity] * overtime,
         ]
         for name, machine in result.machines.items()
     ]
@@ -75,9 +112,12 @@ def _statement(result: Result) -> Sheet:
     total = "the sum of the lines above"
     if result.faults:
         total += f". {findings.headline(result)}"
+    margin = ", less the retailer_margin" if result.market.retailer_margin else ""
+    bought_in = ", plus bought_in_cost" if any(product.bought_in_cost for product in result.products) else ""
+    existing = ("existing", -costs.existing, "products.csv: existing_unit_cost times volume")
     lines = [
-        ("revenue", result.revenue, "products.csv: price times volume"),
-        ("material", -costs.material, "products.csv: unit_material_cost times volume"),
+        ("revenue", result.revenue, f"products.csv: price times volume{margin}"),
+        ("material", -costs.material, f"products.csv: unit_material_cost times volume{bought_in}"),
         ("tooling", -costs.tooling, "products.csv: tooling_cost"),
         ("investment", -costs.investment, "machines.csv: bought times charge_each"),
         (
@@ -85,6 +125,7 @@ def _statement(result: Result) -> Sheet:
             -costs.operating,
             "routing.csv: hours, times the machine's hourly_cost in machines.csv",
         ),
+        *[existing] * bool(result.existing),
         *(
             (f"department:{name}", -cost, "the department's own figure")
             for name, cost in costs.departments.items()

@@ -6,12 +6,19 @@ from lineplan.result import (
     Compromise,
     Convergence,
     Costs,
+    ExistingProduct,
+    LimitOutcome,
     MachinePlan,
     MarketOutcome,
+    OtherPurchase,
     ProductPlan,
+    PurchaseCase,
     Result,
     RoundRecord,
     Route,
+    ScenarioPlan,
+    ScenarioProduct,
+    SharedPart,
     Status,
 )
 
@@ -107,7 +114,7 @@ def plan(
 def evaluated(**changes):
     return plan(
         method="evaluate",
-        status=Status.COMPLETED,
+        status=Status.INFEASIBLE if changes.get("faults") else Status.COMPLETED,
         stop_reason="The line was evaluated.",
         relaxed_profit=None,
         compromises=[],
@@ -159,7 +166,129 @@ def oddly_named(**changes):
     )
 
 
+def summed(result):
+    """The result with its revenue, costs and profit worked out again from its decisions."""
+    old = result.existing.values()
+    costs = replace(
+        result.costs,
+        material=sum(each.unit_cost * each.volume + each.bought_in_cost for each in result.products),
+        tooling=sum(each.tooling_cost for each in result.products),
+        investment=sum(kind.investment for kind in result.machines.values()),
+        operating=sum(kind.operating_cost for kind in result.machines.values()),
+        existing=sum(each.unit_cost * each.volume for each in old),
+    )
+    sales = sum(each.price * each.volume for each in [*result.products, *old])
+    revenue = sales * (1 - result.market.retailer_margin)
+    cost = costs.material + costs.tooling + costs.investment + costs.operating + costs.existing
+    return replace(result, costs=costs, revenue=revenue, cost=cost, profit=revenue - cost)
+
+
+def with_range(names=("Classic", "Family"), levels=("steel", "glass", "steel", "plastic"), **changes):
+    """Options, whole numbers, a held product, one not made, products on sale, and a retailer."""
+    base = plan(volumes=[210_000.0, 150_000.5, 90_000.0, 0.0])
+    products = [
+        replace(
+            each,
+            options={"body": level, "element": f"E-{1500 + 500 * index}"},
+            design={**each.design, "turns": 400.0 + 25 * index, "keep_warm": float(index % 2)},
+            characteristics={**each.characteristics, "keep_warm": float(index % 2)},
+            held=index == 2,
+            at_edge={"price": "highest", "capacity": "lowest"} if index == 1 else {},
+        )
+        for index, (each, level) in enumerate(zip(base.products, levels, strict=True))
+    ]
+    existing = {
+        names[0]: ExistingProduct(False, 0.0, 36.0, 26.0, 180_000.0),
+        names[1]: ExistingProduct(True, 70_000.0, 58.0, 24.0, 110_000.0),
+    }
+    market = MarketOutcome(MARKET, 0.28, {"Budget": 0.12, "Premium": 0.08}, {"Premium": 31.1}, 0.15, 0.2)
+    result = replace(base, products=products, existing=existing, market=market, profit_today=3_611_000.0)
+    return replace(summed(result), **{"starts": 8, "starts_at_best": 3, **changes})
+
+
+def only_existing():
+    """No new product and no plant: the plan only retires one product."""
+    result = with_range(products=[], machines={}, compromises=[], relaxed_profit=None, profit_today=1.5e6)
+    market = replace(result.market, none_share=0.73)
+    return summed(replace(result, market=market, convergence=Convergence(0, 0, 1e-5, [])))
+
+
+def with_platform(part="lid", limit="floor_space", **changes):
+    """Shared parts, buying-in, overtime, limits, and the case for the purchase."""
+    base = plan(4, tooling=80_000.0, charged=0.25)
+    products = [
+        replace(each, bought_in={part: 30_000.0 * (index == 3)}, bought_in_cost=21_000.0 * (index == 3))
+        for index, each in enumerate(base.products)
+    ]
+    old = replace(base.machines["Old press"], capacity=2000.0, overtime_hours=400.0, overtime_capacity=500.0)
+    result = summed(replace(base, products=products, machines={**base.machines, "Old press": old}))
+    others = [
+        OtherPurchase({"New press": 2, "Spare press": 1}, 690e3, result.profit - 3_900),
+        OtherPurchase({"New press": 2}, 500e3, result.profit - 120_000),
+    ]
+    fields = {
+        "shared_parts": [
+            SharedPart(part, [[1, 2, 4], [3]], 320e3, 16.0),
+            SharedPart("base", [[1], [2]], 0, 0),
+        ],
+        "limits": [
+            LimitOutcome("budget", 750e3, 900e3, 64_000.0, 1e6),
+            LimitOutcome(limit, 120.0, 135.0, 0.0, 120.0),
+            LimitOutcome("max_bought:Spare press", 0.0, 0.0),
+        ],
+        "purchase": PurchaseCase(
+            750e3, 5.0, 0.08, 1.0, result.profit - 412_500, 412_500.0, 600e3, 1.25, 1_645_626.0, others
+        ),
+    }
+    return replace(result, **(fields | changes))
+
+
+def with_scenarios(names=("slump", "boom")):
+    base = plan(2)
+    fixed = base.costs.investment
+    scenarios = {
+        name: ScenarioPlan(
+            0.5,
+            MARKET * factor,
+            (base.profit + fixed) * factor - fixed,
+            [ScenarioProduct(each.volume * factor, [], {}) for each in base.products],
+            {machine: kind.hours * factor for machine, kind in base.machines.items()},
+            dict.fromkeys(base.machines, 0.0),
+        )
+        for name, factor in zip(names, (0.5, 1.5), strict=True)
+    }
+    return replace(base, scenarios=scenarios, profit_planning_for_mean=base.profit - 250_000)
+
+
+def bare():
+    """A survey of price and one option: no characteristics, no variables, no plant."""
+    base = without_plant()
+    products = [
+        replace(each, design={}, characteristics={}, options={"colour": colour})
+        for each, colour in zip(base.products, ("red", "blue"), strict=True)
+    ]
+    return replace(base, products=products)
+
+
+def odd_everything():
+    """Markup wherever a newer field holds a user's text."""
+    ranged, platform = with_range((SCRIPT, FORMULA), (IMAGE, FORMULA, "W" * 90, SCRIPT)), with_platform(IMAGE)
+    return replace(
+        ranged,
+        shared_parts=platform.shared_parts,
+        limits=with_platform(limit=SCRIPT).limits,
+        purchase=platform.purchase,
+        warnings=[SCRIPT, FORMULA],
+    )
+
+
 EDGES = {
+    "range": with_range(),
+    "only existing": only_existing(),
+    "platform": with_platform(),
+    "scenarios": with_scenarios(),
+    "bare": bare(),
+    "odd everything": odd_everything(),
     "one product": plan(1),
     "a loss": plan(tooling=9e6),
     "nothing made": plan(volumes=[0.0, 0.0]),

@@ -17,7 +17,7 @@ def table(path):
 
 
 def times(rows, first, second):
-    return sum(float(row[first] or 0) * float(row[second] or 0) for row in rows)
+    return sum(float(row[first] or 0) * float(row.get(second) or 0) for row in rows)
 
 
 @pytest.mark.parametrize("result", EDGES.values(), ids=EDGES)
@@ -29,9 +29,11 @@ def test_the_profit_can_be_recomputed_from_the_tables(result, tmp_path):
     rates = {row["machine"]: float(row["hourly_cost"] or 0) for row in machines}
     stated = {row["line"]: float(row["amount"]) for row in statement}
     recomputed = {
-        "revenue": times(products, "price", "volume"),
-        "material": -times(products, "unit_material_cost", "volume"),
-        "tooling": -sum(float(row["tooling_cost"]) for row in products),
+        "revenue": times(products, "price", "volume") * (1 - float(products[0].get("retailer_margin", 0))),
+        "material": -times(products, "unit_material_cost", "volume")
+        - sum(float(row.get("bought_in_cost") or 0) for row in products),
+        **({"existing": -times(products, "volume", "existing_unit_cost")} if result.existing else {}),
+        "tooling": -sum(float(row["tooling_cost"] or 0) for row in products),
         "investment": -times(machines, "bought", "charge_each"),
         "operating": -sum(float(row["hours"]) * rates[row["machine"]] for row in routing),
         **{line: value for line, value in stated.items() if line.startswith("department:")},
