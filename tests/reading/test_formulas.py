@@ -9,15 +9,15 @@ from hypothesis import strategies as st
 
 from lineplan_protocol.errors import StudyError
 from lineplan_services.engineering.formulas import (
-    FUNCTIONS,
     MAX_LENGTH,
     MAX_NESTING,
+    RESERVED,
     parse_formula,
     parse_rule,
 )
 from reading.small_study import assert_one_problem, refusal
 
-NUMPY = {"number": np.float64, **{name: getattr(np, name) for name in FUNCTIONS}}
+NUMPY = {"number": np.float64, **{name: getattr(np, name) for name in RESERVED}}
 quick = settings(max_examples=100, derandomize=True, deadline=None, database=None)
 
 
@@ -87,7 +87,7 @@ def test_long_and_deep_formulas_within_the_limits():
         ("sqr(x)", 'Did you mean "sqrt"?'),
         ("ln(x)", 'Did you mean "log"?'),
         ("sqrt x", "is a function"),
-        ("x <= 1", "Only a rule compares"),
+        ("x <= 1", "Only a rule or an if compares"),
         ("1e999", "too large"),
         (math.nan, "finite"),
         ("__import__('os')", "no function"),
@@ -104,9 +104,9 @@ def test_a_bad_formula_gets_its_cause(text, cause):
     assert_one_problem(refusal(parse_formula, text), cause)
 
 
-@pytest.mark.parametrize("text", ["x", "x < 1", "x == 1", "x => 1", "0 <= x <= 1"])
+@pytest.mark.parametrize("text", ["x", "x < 1", "x = 1", "x != 1", "x => 1", "0 <= x <= 1"])
 def test_a_bad_rule_is_shown_the_form(text):
-    assert_one_problem(refusal(parse_rule, text), "a <= b or a >= b")
+    assert_one_problem(refusal(parse_rule, text), "a <= b, a >= b or a == b")
 
 
 def _combine(left, sign, right):

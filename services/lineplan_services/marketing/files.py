@@ -1,153 +1,137 @@
 """Reading marketing.toml and its part-worths table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
-from lineplan_services.marketing.market import Attribute, Competitor, Market
-from lineplan_services.marketing.partworths import Survey, label_of, read_survey
-from lineplan_services.reading.names import fold, listing, nearest, quote, squeeze, suggest
-from lineplan_services.reading.settings import ANY_NUMBER, NOT_NEGATIVE, POSITIVE, Section, is_number
+from lineplan_protocol.operations.common import Change
+from lineplan_services.marketing.market import Attribute, Category, Market
+from lineplan_services.marketing.partworths import Survey, read_survey
+from lineplan_services.marketing.sections.attributes import attribute_keys, read_labels, utility_of
+from lineplan_services.marketing.sections.calibration import read_calibration
+from lineplan_services.marketing.sections.prices import read_fixed_prices, read_price, read_price_points
+from lineplan_services.marketing.sections.scenarios import read_scenarios, sets_every_size
+from lineplan_services.marketing.sections.shelf import read_competitors, read_existing
+from lineplan_services.marketing.slips import find_slips
+from lineplan_services.reading.changes import apply_changes
+from lineplan_services.reading.overlay import Overlay
+from lineplan_services.reading.settings import NOT_NEGATIVE, POSITIVE, Section
 from lineplan_services.reading.tables import TABLE_KEYS
 
-_CASE_KEYS = ("market_size", "min_distance", "competitors", "products")
+_CASE_KEYS = (
+    "market_size",
+    "min_distance",
+    "competitors",
+    "products",
+    "existing",
+    "price_points",
+    "retailer_margin",
+    "interpolation",
+    "competitors_respond",
+    "scenarios",
+    "min_volume",
+    "min_margin",
+    "min_share",
+    "utility_scale",
+    "calibration",
+)
+_SURVEY_KEYS = ("partworths", "price", "categorical", "chosen", "levels", "linear", "segments", *TABLE_KEYS)
+_NAMED = ("scenarios", "competitors", "existing", "cases")
 
 
-def load_markets(folder: Path) -> dict[str, Market]:
+def load_markets(folder: Path, changes: Sequence[Change] = ()) -> dict[str, Market]:
     """The market of each case that marketing mentions, and of the base study under ""."""
     settings = Section.open(folder / "marketing.toml")
-    settings.allow(*_CASE_KEYS, "partworths", "price", "categorical", "levels", *TABLE_KEYS, "cases")
-    market_size = settings.number("market_size", POSITIVE)
-    min_distance = settings.number("min_distance", NOT_NEGATIVE, 0.0)
-    survey = read_survey(settings)
-    price = _price(settings, survey)
-    ours = settings.section("categorical")
-    categorical_utility = (
-        _categorical_utility(ours, _attribute_keys(ours, survey), survey) if survey else None
-    )
-    competitors, fixed_prices = _competitors(settings, survey), _fixed_prices(settings, price)
-    changes = {
-        name: (
-            case.allow(*_CASE_KEYS).number("market_size", POSITIVE, market_size),
-            case.number("min_distance", NOT_NEGATIVE, min_distance),
-            _competitors(case, survey) if "competitors" in case else competitors,
-            fixed_prices | _fixed_prices(case, price),
+    apply_changes(settings, changes, _NAMED)
+    settings.allow(*_CASE_KEYS, *_SURVEY_KEYS, "cases")
+    if any(change.path == ["market_size"] for change in changes) and sets_every_size(settings):
+        settings.complain(
+            "market_size",
+            "a change would do nothing, as every scenario has its own. Change scenarios.NAME.market_size.",
         )
-        for name, case in settings.cases().items()
-    }
-    if settings.problems or survey is None or price is None or categorical_utility is None:
+    survey = read_survey(settings)
+    price = read_price(settings, survey)
+    cases = {name: case.allow(*_CASE_KEYS) for name, case in settings.cases().items()}
+    sections = {"": settings} | {name: Overlay(settings, case) for name, case in cases.items()}
+    if survey is None:
+        for section in sections.values():  # for the faults that can be told without a survey
+            read_scenarios(section, None)
+            read_competitors(section, None)
+            _terms(section)
         raise StudyError(*settings.problems)
-    base = Market(
-        market_size=market_size,
-        price=price,
+    buyers = _buyers(settings, survey, price)
+    markets = {name: _market(buyers, section, survey, price) for name, section in sections.items()}
+    settings.problems.raise_any()
+    return markets
+
+
+def _buyers(settings: Section, survey: Survey, price: Attribute | None) -> Market:
+    """What no case changes. Without a price, which has been reported, it only serves to find more faults."""
+    ours = settings.section("categorical")
+    keys = attribute_keys(ours, survey)
+    fixed = keys.keys() & survey.categorical.keys()
+    labels = read_labels(ours, keys, survey, fixed)
+    return Market(
+        market_size=np.nan,
+        price=price or Attribute("price", np.zeros(0), np.zeros(0)),
         characteristics=tuple(attribute for attribute in survey.numeric.values() if attribute is not price),
         weights=survey.weights,
         none_utility=survey.none_utility,
-        categorical_utility=categorical_utility,
-        competitors=competitors,
-        fixed_prices=fixed_prices,
-        min_distance=min_distance,
+        categorical_utility=utility_of(labels, survey),
+        labels=labels,
+        fixed_categories=_categories(survey, fixed),
+        categories=_categories(survey, survey.categorical.keys() - fixed),
+        segments=survey.segments,
+        partworths_path=survey.path,
+        warnings=tuple(survey.warnings),
     )
-    return {"": base} | {
-        name: replace(base, market_size=size, min_distance=distance, competitors=rivals, fixed_prices=prices)
-        for name, (size, distance, rivals, prices) in changes.items()
-    }
 
 
-def _price(settings: Section, survey: Survey | None) -> Attribute | None:
-    written = settings.text("price", "price")
-    name = fold(written)
-    if survey is None or not written:
-        return None
-    if name in survey.categorical:
-        settings.complain("price", f"{quote(written)} cannot be categorical. Remove it from [categorical].")
-    elif name not in survey.names:
-        settings.complain(
-            "price",
-            f"the part-worths have no attribute {quote(written)}.{suggest(name, survey.names)} "
-            f"Name the price among {listing(survey.names)}.",
-        )
-    return survey.numeric.get(name)
+def _categories(survey: Survey, names: Iterable[str]) -> tuple[Category, ...]:
+    return tuple(
+        Category(name, tuple(survey.categorical[name]), np.array(list(survey.categorical[name].values())))
+        for name in sorted(names)
+    )
 
 
-def _attribute_keys(section: Section, survey: Survey, *others: str) -> dict[str, str]:
-    """A section's keys by the attribute that each names. A misspelt one is noted, and stands in."""
-    keys: dict[str, str] = {}
-    given = {fold(key) for key in section}
-    for key in section:
-        name = fold(key)
-        if key in others:
-            continue
-        if name in keys:
-            section.complain(key, f"this is {keys[name]} again. Remove one.")
-        elif name in survey.names:
-            keys[name] = key
-        else:
-            section.complain(
-                key,
-                f"the part-worths have no such attribute.{suggest(key, [*survey.names, *others])} "
-                f"They have {listing(survey.names)}.",
-            )
-            if meant := nearest(key, set(survey.names) - given):
-                keys[meant] = key
-    return keys
+def _market(buyers: Market, section: Section, survey: Survey, price: Attribute | None) -> Market:
+    market_size, scenarios = read_scenarios(section, survey)
+    competitors = read_competitors(section, survey)
+    rivals = [*competitors, *(rival for scenario in scenarios for rival in scenario.competitors or ())]
+    existing = read_existing(section, survey, buyers.labels, {rival.name for rival in rivals})
+    shares, none = read_calibration(section, [c.name for c in competitors] + [e.name for e in existing])
+    points = read_price_points(section, price)
+    layers = [section.base, section.case] if isinstance(section, Overlay) else [section]
+    market = replace(
+        buyers,
+        market_size=market_size,
+        scenarios=scenarios,
+        competitors=competitors,
+        existing=existing,
+        known_shares=shares,
+        known_none_share=none,
+        price_points=points,
+        fixed_prices=read_fixed_prices(layers, price, points),
+        **_terms(section),
+    )
+    return replace(market, warnings=(*market.warnings, *find_slips(market, section)))
 
 
-def _categorical_utility(section: Section, keys: Mapping[str, str], survey: Survey) -> Array:
-    utility = np.zeros(len(survey.weights))
-    for name, levels in sorted(survey.categorical.items()):
-        wanted = f"one of {listing(levels)}"
-        if name not in keys:
-            section.lacks(name, wanted)
-            continue
-        value = section.values[keys[name]]
-        if not (isinstance(value, str) or is_number(value)):
-            section.reject(keys[name], wanted)
-            continue
-        label = label_of(value)
-        partworths = {squeeze(level): column for level, column in levels.items()}.get(squeeze(label))
-        if partworths is None:
-            section.complain(
-                keys[name], f"the survey has no level {quote(label)}.{suggest(label, levels)} Give {wanted}."
-            )
-        else:
-            utility = utility + partworths
-    return utility
-
-
-def _surveyed(section: Section, key: str, attribute: Attribute | None) -> float:
-    value = section.number(key, ANY_NUMBER)
-    if attribute and (value < attribute.levels[0] or value > attribute.levels[-1]):
-        section.complain(
-            key,
-            f"{value:.12g} is outside the surveyed range, {attribute.levels[0]:.12g} to "
-            f"{attribute.levels[-1]:.12g}, where its utility is unknown. Give a value within the range.",
-        )
-    return value
-
-
-def _competitors(section: Section, survey: Survey | None) -> tuple[Competitor, ...]:
-    competitors, names = [], set()
-    for entry in section.entries("competitors"):
-        name = entry.text("name")
-        if name and name in names:
-            entry.complain("name", f"another competitor is called {quote(name)}. Rename one.")
-        names.add(name)
-        if survey:
-            keys = _attribute_keys(entry, survey, "name")
-            values = {
-                a: _surveyed(entry, keys.get(a, a), attribute) for a, attribute in survey.numeric.items()
-            }
-            competitors.append(Competitor(name, values, _categorical_utility(entry, keys, survey)))
-    return tuple(competitors)
-
-
-def _fixed_prices(section: Section, price: Attribute | None) -> dict[int, float]:
+def _terms(section: Section) -> dict[str, Any]:
+    """The fields of a Market that are single values."""
+    has_margin = section.values.get("min_margin", False) is not False  # false, in a case, lifts the goal
     return {
-        product: _surveyed(rules.allow("price"), "price", price)
-        for product, rules in section.products().items()
+        "min_distance": section.number("min_distance", NOT_NEGATIVE, 0.0),
+        "distance_is_set": "min_distance" in section,
+        "interpolation": section.word("interpolation", "spline", "monotone"),
+        "retailer_margin": section.fraction("retailer_margin", default=0.0),
+        "competitors_respond": section.flag("competitors_respond"),
+        "min_volume": section.number("min_volume", NOT_NEGATIVE, 0.0),
+        "min_margin": section.fraction("min_margin") if has_margin else None,
+        "min_share": section.fraction("min_share", default=0.0),
+        "utility_scale": section.number("utility_scale", POSITIVE, 1.0),
     }

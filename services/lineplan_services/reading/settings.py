@@ -8,13 +8,14 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
 
 from lineplan_services.reading.names import listing, nearest, quote, suggest, tidy
 from lineplan_services.reading.problems import Problems
 from lineplan_services.reading.text import locate
-from lineplan_services.reading.toml import read_toml
+from lineplan_services.reading.toml import is_left_out, read_toml
 
 MAX_PRODUCTS = 100_000
 MAX_CASES = 1_000
@@ -28,14 +29,19 @@ class Bounds:
     high: float = math.inf
     above_low: bool = False
     whole: bool = False
+    below_high: bool = False
 
     def admit(self, values: Any) -> Any:
         """Whether a number is allowed, or which entries of an array are."""
-        inside = (values > self.low if self.above_low else values >= self.low) & (values <= self.high)
+        inside = values > self.low if self.above_low else values >= self.low
+        inside = inside & (values < self.high if self.below_high else values <= self.high)
         return inside & (values % 1 == 0) if self.whole else inside
 
     def __str__(self) -> str:
         kind = "a whole number" if self.whole else "a number"
+        if self.below_high:
+            start = f"above {self.low:.12g}" if self.above_low else f"of {self.low:.12g} or more"
+            return f"{kind} {start} and below {self.high:.12g}"
         if self.high < math.inf:
             return f"{kind} from {self.low:.12g} to {self.high:.12g}"
         if self.low > -math.inf:
@@ -46,7 +52,8 @@ class Bounds:
 ANY_NUMBER = Bounds()
 NOT_NEGATIVE = Bounds(0)
 POSITIVE = Bounds(0, above_low=True)
-PRODUCT_COUNT = Bounds(1, MAX_PRODUCTS, whole=True)
+FRACTION = Bounds(0, 1, below_high=True)
+PRODUCT_COUNT = Bounds(0, MAX_PRODUCTS, whole=True)
 
 
 @dataclass
@@ -62,6 +69,15 @@ class Section:
     @classmethod
     def open(cls, path: Path) -> Self:
         return cls(path, read_toml(path))
+
+    @classmethod
+    def open_optional(cls, path: Path) -> Self | None:
+        """None for a file that the study does without."""
+        return None if is_left_out(path) else cls.open(path)
+
+    @property
+    def in_case(self) -> bool:
+        return self.address.startswith("cases.")
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -87,7 +103,7 @@ class Section:
                 meant = nearest(key, [other for other in keys if other not in self.values])
                 self._misspelt.add(meant or key)
                 hint = suggest(key, [meant] if meant else keys)
-                self.complain(key, f"this key is unknown.{hint} The keys here are {listing(keys, 20)}.")
+                self.complain(key, f"this key is unknown.{hint} The keys here are {listing(keys, 30)}.")
         return self
 
     def lacks(self, key: str, wanted: str) -> None:
@@ -108,6 +124,45 @@ class Section:
             return float(value)
         self.reject(key, f"{bounds}{', without quotes' if isinstance(value, str) else ''}")
         return math.nan
+
+    def fraction(self, key: str, bounds: Bounds = FRACTION, default: float | None = None) -> float:
+        """Like `number`, for what people also think of as a percentage."""
+        value = self.values.get(key)
+        if isinstance(value, int | float) and 1 < value <= 100:
+            self.reject(key, f"{bounds}: {value / 100:.12g} for {value:.12g}%")
+            return math.nan
+        return self.number(key, bounds, default)
+
+    def ceiling(self, key: str, bounds: Bounds = NOT_NEGATIVE) -> float:
+        """The most that something may be. Infinite if it is absent or `inf`, by which a case lifts it."""
+        return math.inf if self.values.get(key) == math.inf else self.number(key, bounds, math.inf)
+
+    def distinct_numbers(self, key: str) -> tuple[float, ...]:
+        """A list of one or more different numbers, in ascending order."""
+        value = self.values[key]
+        if not (isinstance(value, list) and value and all(map(is_number, value))):
+            self.reject(key, "a list of numbers without quotes, as in [1, 2.5]")
+            return ()
+        ordered = sorted(map(float, value))
+        if twice := [low for low, high in pairwise(ordered) if low == high]:
+            self.complain(key, f"{twice[0]:.12g} is listed twice. Remove one; write decimals with a point.")
+        return tuple(dict.fromkeys(ordered))
+
+    def flag(self, key: str, default: bool = False) -> bool:
+        value = self.values.get(key, default)
+        if isinstance(value, bool):
+            return value
+        self.reject(key, "true or false, without quotes")
+        return default
+
+    def word(self, key: str, *words: str) -> str:
+        """One of some words, by default the first."""
+        written = self.text(key, words[0])
+        if written.casefold() in words:
+            return written.casefold()
+        if written:
+            self.reject(key, " or ".join(map(quote, words)))
+        return words[0]
 
     def text(self, key: str, default: str | None = None) -> str:
         if key not in self.values:
@@ -165,10 +220,11 @@ class Section:
         if not all(isinstance(entry, dict) for entry in entries):
             self.reject(key, f"a list of tables, as in [[{self._address_of(key)}]] or [{{ key = value }}]")
             return []
-        return [
-            Section(self.path, entry, self.problems, f"{self._address_of(key)}[{number}]")
-            for number, entry in enumerate(entries, 1)
-        ]
+        return [self.entry(key, number, entry) for number, entry in enumerate(entries, 1)]
+
+    def entry(self, key: str, number: int, values: Mapping[str, Any]) -> "Section":
+        """A table in the list under `key`, counted from 1."""
+        return Section(self.path, values, self.problems, f"{self._address_of(key)}[{number}]")
 
     def cases(self) -> dict[str, "Section"]:
         cases = self.sections("cases")

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +59,18 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise too_deep from None
     except ValueError:
         raise StudyError(f"{path}: a number has thousands of digits. Shorten it.") from None
+
+
+def is_left_out(path: Path) -> bool:
+    """Whether a study does without this file, and does not merely hold it under a wrong name."""
+    if not path.parent.is_dir() or locate(path).exists() or path.is_symlink():
+        return False
+    stems = (
+        other.name.casefold().partition(".")[0]
+        for other in path.parent.iterdir()
+        if other.name.casefold().endswith((".toml", ".tml", ".toml.txt", ".toml.rtf"))
+    )
+    return not any(SequenceMatcher(None, stem, path.stem).ratio() > 0.85 for stem in stems)
 
 
 def _explain(error: str, text: str, path: Path) -> str:

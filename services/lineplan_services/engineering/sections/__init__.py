@@ -1,0 +1,1 @@
+"""The readers of engineering.toml's tables, one for each kind."""

@@ -1,0 +1,1 @@
+"""The readers of marketing.toml's tables, one for each kind."""
