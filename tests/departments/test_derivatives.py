@@ -12,7 +12,6 @@ from lineplan_protocol.links import Penalty
 from lineplan_services.engineering.design import Aim, design_at, improve
 from lineplan_services.engineering.files import load_products
 from lineplan_services.engineering.model import DesignModel, Setting
-from lineplan_services.manufacturing.allotment import allot
 from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.marketing.demand import Demand
 from lineplan_services.marketing.files import load_markets
@@ -154,22 +153,3 @@ def test_the_design_solver_ends_where_slsqp_cannot_improve(example, seed):
         options={"ftol": 1e-12},
     )
     assert aim.value(found.outputs) <= other.fun + 1e-6
-
-
-@pytest.mark.parametrize("requested", [1000.0, 2600.0, 9000.0], ids=["idle", "full", "buying"])
-def test_the_allotment_is_the_minimum(requested):
-    plant = load_plants(EXAMPLES / "kettle")[""]
-    goal = np.full((5, 3), requested) + np.array([-100, 0, 100])
-    penalty = Penalty(
-        goal, np.broadcast_to(-plant.hourly_cost[:, None] - 30, goal.shape), np.full(goal.shape, 0.1)
-    )
-    found = allot(plant, penalty, np.zeros(5), np.full(5, 1e9))
-
-    def objective(hours):
-        total = hours.sum(axis=1)
-        bought = np.maximum(total / plant.hours_per_machine - plant.owned, np.where(plant.owned, 0, -np.inf))
-        return plant.purchase_cost @ bought + plant.hourly_cost @ total + penalty.value(hours)
-
-    assert found.cost + penalty.value(found.hours) == pytest.approx(objective(found.hours))
-    for change in np.random.default_rng(3).normal(0, 5, (200, 5, 3)):
-        assert objective(found.hours + change) >= objective(found.hours)

@@ -64,7 +64,7 @@ def test_the_papers_routing_takes_17_presses_and_costs_what_it_says(table6):
     plan = asyncio.run(checked(firm, sheet, prices, VOLUMES, shares, bought))
     assert plan.hours[:, :, new].sum() / 2080 == pytest.approx(17.02, abs=0.005)
     assert plan.cost == pytest.approx(26.5e6, rel=0.015)
-    assert "P2H-100: it is overloaded" in plan.faults
+    assert any(fault.startswith("P2H-100: it is overloaded by") for fault in plan.faults)
 
 
 def test_the_cheapest_whole_machines(table6):

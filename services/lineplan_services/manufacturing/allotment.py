@@ -1,44 +1,154 @@
-"""Manufacturing's subproblem with fractional machines (the paper's Eqs. 3 and 5), in closed form."""
+"""Manufacturing's subproblem with fractional machines (the paper's Eqs. 3 and 5), for all trials at once."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
 from lineplan_protocol.links import Penalty
-from lineplan_services.manufacturing.plant import Plant
+from lineplan_services.manufacturing.hour_market import HourMarket
+from lineplan_services.manufacturing.limits import PurchaseLimits
+from lineplan_services.manufacturing.plant import ROUNDING, Plant
+from lineplan_services.manufacturing.rationing import ration
+
+# A machine that the plant lacks is quoted at up to this many times what a typical one costs the period.
+# That deters any use of it, and a price such as 1e12, which means "not sold", stays out of the multipliers.
+_DEAREST_QUOTE = 100.0
 
 
-class Allotment(NamedTuple):
-    hours: Array  # machines x products
-    bought: Array
-    hour_values: Array  # what one more hour on each kind of machine is worth
-    cost: float
+class Allotted(NamedTuple):
+    """Every array has an entry for each trial."""
+
+    hours: Array  # scenarios x machines x products
+    bought: Array  # machines
+    hour_values: Array  # scenarios x machines: what one more hour costs, times the scenario's weight
+    hour_premiums: Array  # that, less the running cost
+    cost: Array
+    failed: NDArray[np.bool_]
 
 
-def allot(plant: Plant, penalty: Penalty, fewest: Array, most: Array, wholeness: float = 0.0) -> Allotment:
-    """Share out machine time, buying between `fewest` and `most` of each machine.
+class Allotter:
+    """Shares out machine time, and buys fractions of machines.
 
-    Each kind of machine has one price for an hour, at which the products' requests add up to the hours
-    supplied. Engineering never requests negative hours, so they need no bound here; without one, a product
-    that does not use a machine still learns its price. `wholeness` weighs the paper's penalty on Eq. 4.
+    In each scenario, each kind of machine has one price for an hour, at which the products' requests add up
+    to the hours supplied. Engineering never requests negative hours, so they need no bound here; without one,
+    a product that does not use a machine still learns its price.
     """
-    give = 1 / penalty.weight
-    wanted, total_give = (penalty.goal - penalty.multiplier * give).sum(axis=1), give.sum(axis=1)
-    capacity, charge = plant.hours_per_machine, plant.capital_charge
 
-    at_running_cost = wanted - plant.hourly_cost * total_give
-    bought = (at_running_cost - charge / capacity * total_give) / capacity - plant.owned
-    if wholeness:
-        curvature, pull = capacity**2 / total_give, wholeness * charge
-        nearest = np.clip(np.round(bought), fewest, most)
-        bought = (curvature * bought + pull * nearest) / (curvature + pull)
-    bought = np.clip(bought, fewest, most)
-    supplied = np.minimum(at_running_cost, (plant.owned + bought) * capacity)
-    hour_values = (wanted - supplied) / total_give
-    # A machine that the plant lacks is priced as a new one, even while nobody asks for it.
-    absent = plant.owned + bought == 0
-    hour_values = np.where(absent, plant.hourly_cost + charge / capacity, hour_values)
-    hours = penalty.goal - (penalty.multiplier + hour_values[:, None]) * give
-    cost = charge @ bought + np.where(absent, hour_values, plant.hourly_cost) @ hours.sum(axis=1)
-    return Allotment(hours, bought, hour_values, float(cost))
+    def __init__(self, plant: Plant, weights: Array, ceiling: float | None = None) -> None:
+        self._owned, self._charge = plant.owned, plant.capital_charge
+        self._regular, self._overtime = plant.regular_hours, plant.extra_hours
+        self._running = weights[:, None] * plant.hourly_cost
+        self._overtime_premium = weights[:, None] * plant.extra_cost
+        self._quoted_charge = charge = np.minimum(self._charge, _dearest_quote(plant, ceiling))
+        with_overtime = (charge + self._overtime * plant.extra_cost) / (self._regular + self._overtime)
+        self._quote = weights[:, None] * np.minimum(charge / self._regular, with_overtime)
+
+    def allot(
+        self, penalty: Penalty, fewest: Array, most: Array, limits: PurchaseLimits, wholeness: float = 0.0
+    ) -> Allotted:
+        """`penalty` is trials x scenarios x machines x products. `wholeness` weighs the penalty on Eq. 4."""
+        give = 1 / penalty.weight
+        free_hours = penalty.goal - penalty.multiplier * give
+        # Without products nothing is asked at any price, which any slope describes.
+        total_give = give.sum(axis=-1) if give.shape[-1] else np.ones(give.shape[:-1])
+        asked = free_hours.sum(axis=-1) - self._running * total_give
+        market = HourMarket(asked, total_give, self._overtime_premium, self._regular, self._overtime)
+        bought, failed = self._purchase(market, fewest, most, limits, wholeness)
+
+        count = self._owned + bought
+        premiums, absent = market.premiums(count), (count == 0)[:, None]
+        if absent.any():
+            premiums = np.where(absent, self._quoted(market, premiums), premiums)
+        values = self._running + premiums
+        hours = penalty.goal - (penalty.multiplier + values[..., None]) * give
+        load = hours.sum(axis=-1)
+        # A machine that the plant lacks has no load above 0. One below 0 is credited at the quoted price,
+        # which its multiplier then cancels in the Lagrangian.
+        running = np.where(absent, values, self._running) * load
+        if self._overtime.any():
+            beyond = np.maximum(load - count[:, None] * self._regular, 0.0)
+            running += self._overtime_premium * np.minimum(beyond, count[:, None] * self._overtime)
+        cost = bought @ self._charge + running.sum(axis=(1, 2))
+        return Allotted(hours, bought, values, premiums, cost, failed | ~np.isfinite(cost))
+
+    def _purchase(
+        self, market: HourMarket, fewest: Array, most: Array, limits: PurchaseLimits, wholeness: float
+    ) -> tuple[Array, NDArray[np.bool_]]:
+        failed = np.zeros(len(fewest), bool)
+        if limits.names:
+            most, failed = limits.bounded(most), np.asarray(limits.broken(fewest).any(axis=1))
+        if (most <= fewest).all():
+            return fewest, failed
+        low = self._owned + fewest
+        high = np.maximum(self._owned + most, low)
+        pull, whole = wholeness * self._charge, low
+
+        def gains(market: HourMarket, counts: Array, whole: Array) -> Array:
+            return market.marginal_value(counts) - self._charge - pull * (counts - whole)
+
+        # No machine has any value beyond the largest load, so an unlimited purchase need not be searched.
+        enough = np.clip(np.ceil(market.asked.max(axis=1) / self._regular), low, high)
+        counts = market.breakpoints(low, enough)
+        count = _root(counts, market.marginal_value(counts) - self._charge)
+        if wholeness:
+            whole = np.clip(np.round(count), low, high)
+            count = _root(counts, gains(market, counts, whole))
+        bought = fewest + (count - low)
+        if not limits.names:
+            return bought, failed
+
+        over = (limits.used(bought) - limits.most > ROUNDING * np.abs(limits.most)).any(axis=1)
+        for trial in np.flatnonzero(over & ~failed).tolist():
+            one, room = market.of_trial(trial), limits.room(fewest[trial])
+            reach = _reach(limits, room, (count - low)[trial], (high - low)[trial])
+            counts = one.breakpoints(low[trial, None], low[trial, None] + reach)
+            added = ration(counts[:, 0], gains(one, counts, whole[trial])[:, 0], limits.per_machine, room)
+            failed[trial] = added is None
+            bought[trial] = fewest[trial] if added is None else fewest[trial] + added
+        bought[failed] = fewest[failed]
+        return bought, failed
+
+    def _quoted(self, market: HourMarket, premiums: Array) -> Array:
+        """Premiums raised towards a new machine's, so that one that nobody asks for yet does not look cheap.
+
+        They rise only until the machine would pay for itself, so that no price jumps where buying begins.
+        """
+        raised = np.maximum(premiums, self._quote)
+        if len(self._quote) == 1:
+            return raised
+        earned = market.earnings(premiums)
+        rise, short = market.earnings(raised) - earned, np.maximum(self._quoted_charge - earned, 0.0)
+        share = np.divide(short, rise, out=np.ones_like(rise), where=rise > short)
+        return premiums + share[:, None] * (raised - premiums)
+
+
+def _dearest_quote(plant: Plant, ceiling: float | None) -> float:
+    costs = np.concatenate([plant.capital_charge, plant.hourly_cost * plant.regular_hours])
+    costs = np.sort(costs[costs > 0])
+    # The lower median is a real cost even when every purchase price is a stand-in for "not sold".
+    typical = float(costs[(len(costs) - 1) // 2]) if len(costs) else 0.0
+    return min(_DEAREST_QUOTE * typical, np.inf if ceiling is None else max(ceiling, 0.0))
+
+
+def _root(counts: Array, gains: Array) -> Array:
+    """The least count at which the gain, linear between breakpoints, falls to 0; or else the last count."""
+    before, after = gains[:-1], gains[1:]
+    share = np.divide(
+        before, before - after, out=(before > 0).astype(float), where=(before > 0) & (after < 0)
+    )
+    root: Array = np.minimum(counts[0] + (share * (counts[1:] - counts[:-1])).sum(axis=0), counts[-1])
+    return root
+
+
+def _reach(limits: PurchaseLimits, room: Array, wanted: Array, allowed: Array) -> Array:
+    """The most that rationing may add of each machine. A close bound keeps its program well scaled."""
+    uses, frees = np.maximum(limits.per_machine, 0.0), np.maximum(-limits.per_machine, 0.0)
+    reach = wanted
+    for _ in range(int(limits.easing.sum())):  # a machine that eases one limit may use up another
+        to_ease = np.divide((uses @ reach)[:, None], frees, out=np.zeros_like(frees), where=frees > 0)
+        reach = np.minimum(np.maximum(wanted, to_ease.max(axis=0)), allowed)
+    alone = np.divide((room + frees @ reach)[:, None], uses, out=np.full_like(uses, np.inf), where=uses > 0)
+    closest: Array = np.minimum(reach, alone.min(axis=0))
+    return closest

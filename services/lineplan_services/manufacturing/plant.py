@@ -3,8 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from lineplan_protocol.department import Array
 from lineplan_services.reading.fingerprint import added
+
+ROUNDING = 1e-9  # the relative excess over a capacity or a limit that sums and solvers may leave
 
 
 @dataclass(frozen=True)
@@ -46,3 +50,29 @@ class Plant:
             return self.purchase_cost * self.period_years / self.life_years
         growth = 1 + self.interest_rate
         return self.purchase_cost * float((growth**self.period_years - 1) / (1 - growth**-self.life_years))
+
+    @property
+    def regular_hours(self) -> Array:
+        """What one machine works without overtime."""
+        return self._or(self.hours_by_kind, self.hours_per_machine)
+
+    @property
+    def extra_hours(self) -> Array:
+        """The overtime that one machine may work."""
+        return self._or(self.overtime_hours, 0.0)
+
+    @property
+    def extra_cost(self) -> Array:
+        """What an hour of overtime costs on top of `hourly_cost`."""
+        return self._or(self.overtime_premium, 0.0)
+
+    def overtime(self, bought: Array, hours: Array) -> Array:
+        regular = (self.owned + bought) * self.regular_hours
+        return np.where(hours > regular * (1 + ROUNDING), hours - regular, 0.0)
+
+    def running_cost(self, bought: Array, hours: Array) -> Array:
+        """Of each kind of machine, overtime included. `hours` may have a row for each scenario."""
+        return hours * self.hourly_cost + self.overtime(bought, hours) * self.extra_cost
+
+    def _or(self, column: Array | None, default: float) -> Array:
+        return np.full(len(self.names), float(default)) if column is None else column
