@@ -24,6 +24,10 @@ class Stored(str):
     """The text of a cell that a workbook holds as a number, so that its decimal mark is not in doubt."""
 
 
+class Uncalculated(str):
+    """The text of a formula for which a workbook holds no result."""
+
+
 class Header(NamedTuple):
     position: int
     expected: int  # how many of its cells the caller asked for

@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from difflib import get_close_matches
 from itertools import islice
+
+from lineplan_services.reading.spelling import slips
 
 _SEPARATORS = re.compile(r"[\W_]+")
 _SPACING = re.compile(r"[\s_\u200b\ufeff]+|(?<=[^\W\d_])-(?=[^\W\d_])")
+_NEGATIVE = re.compile(r"(?<![^\W_])[-\u2212]\d")
 _LONGEST_COMPARED = 80  # the time to compare two names grows with the square of their length
 _MOST_COMPARED = 2_000
 
@@ -28,16 +30,16 @@ def tidy(text: str) -> str:
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
-    """The known name that `name` most likely misspells, if any is close."""
-    candidates: dict[str, str] = {}
+    """The known name that `name` misspells. None if it may mean something else, or if two are as close."""
+    wanted, signs = fold(name[:_LONGEST_COMPARED]), len(_NEGATIVE.findall(name))
+    close: dict[int, dict[str, str]] = {}
     for candidate in sorted(islice(known, _MOST_COMPARED)):
-        if candidate != name:
-            candidates.setdefault(fold(candidate)[:_LONGEST_COMPARED], candidate)
-    wanted = fold(name)[:_LONGEST_COMPARED]
-    close = get_close_matches(wanted, candidates, n=1, cutoff=0.66) or [
-        key for key in candidates if min(len(key), len(wanted)) >= 3 and (key in wanted or wanted in key)
-    ]
-    return candidates[close[0]] if close else None
+        if candidate != name and len(_NEGATIVE.findall(candidate)) == signs:
+            folded = fold(candidate[:_LONGEST_COMPARED])
+            if (count := slips(wanted, folded)) is not None:
+                close.setdefault(count, {}).setdefault(folded, candidate)
+    best = list(close[min(close)].values()) if close else []
+    return best[0] if len(best) == 1 else None
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

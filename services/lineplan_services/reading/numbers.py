@@ -181,8 +181,8 @@ class NumberReader:
         else:
             cause = (
                 "no other cell shows which sign is the decimal mark. Write the column without thousands "
-                "separators, or with a fourth decimal. For a study's table, its TOML file may state the "
-                "decimal_mark instead."
+                "separators, or with a fourth decimal. Or state the mark: with decimal_mark in a study's "
+                "TOML file, or with --decimal-mark for a survey."
             )
         return f"{quote(cell)} is ambiguous: it could be {whole}{fraction} or {whole}.{fraction}, and {cause}"
 

@@ -1,6 +1,7 @@
 """The one reader for every table, CSV or xlsx."""
 
 import math
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import zip_longest
@@ -11,7 +12,15 @@ import numpy as np
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
 from lineplan_services.reading.delimited import read_delimited
-from lineplan_services.reading.grid import MAX_BYTES, Row, Stored, check_size, column_letter, find_header
+from lineplan_services.reading.grid import (
+    MAX_BYTES,
+    Row,
+    Stored,
+    Uncalculated,
+    check_size,
+    column_letter,
+    find_header,
+)
 from lineplan_services.reading.names import fold, listing, quote, squeeze, suggest, tidy
 from lineplan_services.reading.numbers import NumberReader
 from lineplan_services.reading.problems import Problems, first_few
@@ -22,6 +31,11 @@ TABLE_KEYS = ("sheet", "encoding", "decimal_mark", "ignore")
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SUMMARIES = frozenset({"total", "totals", "grand_total", "sum", "average", "mean"})
+_CALCULATE = (
+    "has no saved result. Open the workbook in a spreadsheet, calculate it in full (Ctrl+Alt+F9 in Excel, "
+    "Ctrl+Shift+F9 in LibreOffice), and save it."
+)
+FORMULA_ERROR = re.compile(r"#[A-Z/0]{3,12}[!?]|#N/A|#NV|#{3,}|Err:\d+")
 
 
 class Table:
@@ -76,7 +90,7 @@ class Table:
 
     def texts(self, header: str) -> list[str]:
         """A column's cells, trimmed. An empty one is ""."""
-        return list(map(str, self._columns[self.require(header)]))
+        return list(map(str, self._cells(self.require(header))))
 
     def labels(self, header: str) -> list[str]:
         """Like `texts`, for a column in which no cell may be empty."""
@@ -94,13 +108,16 @@ class Table:
     def is_numeric(self, header: str) -> bool:
         """Whether most of the filled cells are numbers. `numbers` names those that are not."""
         header = self.require(header)
-        filled = len(self) - self._columns[header].count("")
-        return 2 * self._reader.count(self._positions[header]) > filled
+        cells = self._columns[header]
+        filled, numbers = len(self) - cells.count(""), self._reader.count(self._positions[header])
+        if 2 * numbers <= filled:  # a column of failed formulas must not pass for notes
+            numbers += sum(isinstance(c, Uncalculated) or bool(FORMULA_ERROR.fullmatch(c)) for c in cells)
+        return 2 * numbers > filled
 
     def numbers(self, header: str, bounds: Bounds = ANY_NUMBER, *, empty: float | None = None) -> Array:
         """A column of finite numbers within `bounds`. An empty cell is an error, or reads as `empty`."""
         header = self.require(header)
-        cells = self._columns[header]
+        cells = self._cells(header)
         values, doubts = self._reader.read(self._positions[header])
         if self.sheet is not None:
             stored = np.array([float(cell) if isinstance(cell, Stored) else math.nan for cell in cells])
@@ -118,10 +135,20 @@ class Table:
             raise StudyError(*problems)
         return values
 
+    def _cells(self, header: str) -> Sequence[str]:
+        cells = self._columns[header]
+        if self.sheet and (rows := [row for row, cell in enumerate(cells) if isinstance(cell, Uncalculated)]):
+            raise StudyError(
+                *(
+                    f"{self.place(row, header)}: the formula {quote(cells[row])} {_CALCULATE}{more}"
+                    for row, more in first_few(rows)
+                )
+            )
+        return cells
+
     def _fault(self, cell: str, value: float, bounds: Bounds) -> str:
         if not cell:
-            unsaved = " If it holds a formula, save the workbook from a spreadsheet." if self.sheet else ""
-            return f"the cell is empty. Give {bounds}, or delete the row.{unsaved}"
+            return f"the cell is empty. Give {bounds}, or delete the row."
         if math.isnan(value):
             return f"{quote(cell)} is not a number. Give {bounds}, without units or notes."
         return f"{quote(cell)} does not fit here. Give {bounds}."
@@ -223,7 +250,10 @@ def _columns(header: Row, body: Sequence[Row], source: str) -> dict[str, Sequenc
     cells_by_column = zip_longest(*(row.cells for row in (header, *body)), fillvalue="")
     for index, (written, *cells) in enumerate(cells_by_column):
         name = tidy(written)
-        if not name:
+        if isinstance(written, Uncalculated):
+            place = f"{source}, row {header.number}, column {column_letter(index)}"
+            problems.add(f"{place}: the formula {quote(written)} {_CALCULATE}")
+        elif not name:
             if any(cells) and (columns or not _counts_rows(cells)):
                 row = next(row for row, cell in zip(body, cells, strict=True) if cell)
                 problems.add(

@@ -126,7 +126,7 @@ def _decode_as(encoding: str, data: bytes, path: Path) -> str:
 
 def _decode_western(data: bytes, path: Path, toml: bool) -> str:
     text = data.decode("cp1252", errors="replace")
-    option = "" if toml else " For a study's table, its TOML file may name the encoding instead."
+    option = "" if toml else " Or name it: with encoding in a study's TOML file, or --encoding for a survey."
     for number, line in enumerate(text.splitlines(), 1):
         if toml:
             line = re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line)

@@ -1,34 +1,51 @@
 """The rows of an xlsx workbook. This module, and openpyxl with it, is imported only for one."""
 
 import io
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import openpyxl
+from openpyxl.utils.escape import unescape
 
 from lineplan_protocol.errors import StudyError
-from lineplan_services.reading.grid import HEADER_WITHIN, MAX_BYTES, Row, Stored, check_size, find_header
+from lineplan_services.reading.grid import (
+    HEADER_WITHIN,
+    MAX_BYTES,
+    Row,
+    Stored,
+    Uncalculated,
+    check_size,
+    find_header,
+)
 from lineplan_services.reading.names import listing, quote, squeeze, suggest
 from lineplan_services.reading.numbers import looks_numeric
 from lineplan_services.reading.text import MEGABYTE, compose
+from lineplan_services.reading.uncalculated import uncalculated_formulas
 
 MAX_PARTS = 2_000
 MAX_PACKING = 100  # real sheets pack about tenfold
+
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
 
 
 def read_workbook(data: bytes, path: Path, expect: Sequence[str], sheet: str | None) -> tuple[list[Row], str]:
     """The rows that hold anything, trimmed, and the name of their sheet."""
     try:
         _check_archive(data, path)
+        data = _transitional(data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             chosen = _named_sheet(book, path, sheet) if sheet else _likeliest_sheet(book, path, expect)
-            return list(_rows(chosen, path)), chosen.title
+            rows = list(_rows(chosen, path, {}))  # first, as it checks the sheet's size
+            if formulas := uncalculated_formulas(data, chosen):
+                rows = list(_rows(chosen, path, formulas))
+            return rows, chosen.title
     except StudyError:
         raise
     except Exception as error:  # a damaged file makes openpyxl raise nearly anything
@@ -62,6 +79,20 @@ def _check_archive(data: bytes, path: Path) -> None:
                     )
 
 
+def _transitional(data: bytes) -> bytes:
+    """A Strict Open XML workbook in the usual namespaces. Its cells differ in nothing else."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "_rels/.rels" not in archive.namelist() or not _STRICT.search(archive.read("_rels/.rels")):
+            return data
+        converted = io.BytesIO()
+        with zipfile.ZipFile(converted, "w") as copy:
+            for name in dict.fromkeys(archive.namelist()):
+                copy.writestr(
+                    name, _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name))
+                )
+    return converted.getvalue()
+
+
 def _named_sheet(book: Any, path: Path, name: str) -> Any:
     for sheet in book.worksheets:
         if squeeze(sheet.title) == squeeze(name):
@@ -76,13 +107,13 @@ def _likeliest_sheet(book: Any, path: Path, expect: Sequence[str]) -> Any:
     sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"] or book.worksheets
     if len(sheets) == 1:
         return sheets[0]
-    scores = [_likeness(list(islice(_rows(sheet, path), HEADER_WITHIN)), expect) for sheet in sheets]
+    scores = [_likeness(list(islice(_rows(sheet, path, {}), HEADER_WITHIN)), expect) for sheet in sheets]
     best = [sheet for sheet, score in zip(sheets, scores, strict=True) if score == max(scores)]
     if len(best) > 1 and any(max(scores)):
         raise StudyError(
             f"{path}: the sheets {listing(sheet.title for sheet in best)} could each be the table. Hide or "
-            "delete the others, or save the right one as CSV. For a study's table, its TOML file may name "
-            "the sheet instead."
+            "delete the others, or save the right one as CSV. Or name the sheet: with sheet in a study's "
+            "TOML file, or with --sheet for a survey."
         )
     return best[0]
 
@@ -94,14 +125,17 @@ def _likeness(rows: Sequence[Row], expect: Sequence[str]) -> tuple[bool, int, bo
     return has_numbers, header.expected, bool(rows)
 
 
-def _rows(sheet: Any, path: Path) -> Iterator[Row]:
+def _rows(sheet: Any, path: Path, formulas: Mapping[tuple[int, int], str]) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state the sheet's size wrongly
     seen = 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         seen += len(values)
         check_size(path, rows=number, cells=seen)
-        if values.count(None) < len(values):
+        if formulas or values.count(None) < len(values):
             cells = list(map(_text, values))
+            for index in range(len(cells)) if formulas else ():
+                if formula := formulas.get((number, index + 1)):
+                    cells[index] = Uncalculated(formula)
             if any(cells):
                 yield Row(number, cells)
 
@@ -113,4 +147,4 @@ def _text(value: object) -> str:
         return str(value).upper()
     if isinstance(value, int | float):
         return Stored(repr(value).removesuffix(".0"))
-    return compose(str(value).strip())
+    return compose(unescape(str(value)).strip())  # a carriage return is stored as _x000D_
