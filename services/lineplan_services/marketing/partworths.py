@@ -1,14 +1,18 @@
 """The part-worths table: which column is which level, in our own form or as a conjoint tool exports it."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from lineplan_protocol.department import Array
+from lineplan_services.marketing.linear_terms import read_linear_terms
+from lineplan_services.marketing.logit_scale import are_zero_centered_diffs, doubt_about_scale
 from lineplan_services.marketing.market import Attribute
+from lineplan_services.marketing.none_labels import means_none, names_only_none
 from lineplan_services.reading.names import fold, listing, quote, squeeze, suggest
 from lineplan_services.reading.numbers import NumberReader, looks_numeric
 from lineplan_services.reading.problems import Problems
@@ -22,7 +26,6 @@ _BOOKKEEPING = re.compile(
     r"|rlh|rootlikelihood(rlh)?|rlh(fit|rootlikelihood)|fit(statistic)?(rlh)?|pctcert|percentcertainty"
     r"|(n|no|num|number)?(of)?(pars|params|parameters)(count|estimated)?|(param|parameter)count"
 )
-_NONE = re.compile(r"none(utility|option|ofthese)?")
 _WEIGHT = re.compile(r"(respondent)?weights?")
 _LIKELY = ("respondent", "id", "rlh", "weight", "none")
 _MOST_SEGMENTS = 12
@@ -48,6 +51,7 @@ class _Layout:
     weight: str | None = None
     none: str | None = None
     segments: list[str] = field(default_factory=list)
+    unknown: list[str] = field(default_factory=list)  # numeric columns
 
 
 def read_survey(settings: Section) -> Survey | None:
@@ -56,18 +60,21 @@ def read_survey(settings: Section) -> Survey | None:
     table = read_named_table(settings, "partworths", [*_LIKELY, *(label for _, label, _ in labels)])
     if table is None:
         return None
-    layout = _lay_out(table, labels, settings)
-    if not layout.levels:
+    warnings: list[str] = []
+    linear = read_linear_terms(settings, table, warnings)
+    layout = _lay_out(table, labels, linear, settings)
+    if not layout.levels and not linear:
         problems.add(
             f"{table.source}: no column is a level of an attribute. Head each as ATTRIBUTE:LEVEL, as in "
-            f'"price:20", or map the headings under [levels] in {settings.path.name}.'
+            f'"price:20", or in {settings.path.name} map the headings under [levels], and give the range of '
+            "each slope under [linear]."
         )
         return None
     utilities = {
         name: np.array([_column(table, header, problems) for header in headers])
         for name, headers in layout.levels.items()
     }
-    _refuse_rescaled(list(utilities.values()), table, problems, partial=bool(settings.texts("ignore")))
+    _refuse_unknown(table, layout.unknown, settings)
     declared = _categorical_names(layout, settings)
     numeric, categorical = {}, {}
     for name, levels in _level_values(table, layout, declared, settings).items():
@@ -77,12 +84,27 @@ def read_survey(settings: Section) -> Survey | None:
         texts = [label_of(level) for level in layout.levels[name].values()]
         if _distinct(list(map(squeeze, texts)), name, layout, table, problems):
             categorical[name] = dict(zip(texts, utilities[name], strict=True))
+    names = list(layout.levels)
+    for header, term in linear.items():
+        names.append(term.name if term else fold(header))
+        if names[-1] in names[:-1]:
+            settings.complain("linear", f"{quote(names[-1])} has both a slope and other columns. Keep one.")
+        elif term:
+            numeric[term.name] = term.attribute(_column(table, header, problems))
+            utilities[term.name] = numeric[term.name].partworths
+    # A slope without its range has had its message, and is not missing as well.
+    names += [
+        name for name in map(fold, layout.unknown) if name == _price_name(settings) and name not in names
+    ]
+    if utilities:
+        warnings += _check_scale(list(utilities.values()), table, settings)
+    warnings += _levels_like_none(categorical, table)
     none = _column(table, layout.none, problems) if layout.none else np.zeros(len(table))
     weights = _weights(table, layout.weight, problems)
     segments = {
         header: tuple(cell or "(blank)" for cell in table.texts(header)) for header in layout.segments
     }
-    return Survey(list(layout.levels), numeric, categorical, weights, none, table.path, segments)
+    return Survey(names, numeric, categorical, weights, none, table.path, segments, warnings)
 
 
 def label_of(level: str | float) -> str:
@@ -105,7 +127,9 @@ def _labels(mapping: Section) -> list[tuple[str, str, str | float]]:
     return found
 
 
-def _lay_out(table: Table, labels: list[tuple[str, str, str | float]], settings: Section) -> _Layout:
+def _lay_out(
+    table: Table, labels: list[tuple[str, str, str | float]], linear: Collection[str], settings: Section
+) -> _Layout:
     mapped: dict[str, tuple[str, str | float]] = {}
     for attribute, label, level in labels:
         section = settings.section("levels")
@@ -121,7 +145,8 @@ def _lay_out(table: Table, labels: list[tuple[str, str, str | float]], settings:
         else:
             mapped[header] = attribute, level
 
-    layout, unknown, ignored = _Layout(), [], ignored_columns(settings, table)
+    layout, ignored = _Layout(), ignored_columns(settings, table) | set(linear)
+    attributes = Counter(fold(header.partition(":")[0]) for header in table.headers)
     for name in settings.texts("segments"):
         with settings.problems.gathering(f"{settings.place('segments')}: "):
             layout.segments.append(table.require(name))
@@ -130,32 +155,43 @@ def _lay_out(table: Table, labels: list[tuple[str, str, str | float]], settings:
         key = squeeze(fold(header))
         if header in ignored or header in layout.segments:
             continue
-        if header in mapped or (fold(attribute) and written):
+        # "None: I would not buy", or "Choice: none of these", but not a level "none" among others.
+        alone = header not in mapped and attributes[fold(attribute)] == 1
+        if alone and not layout.none and any(map(means_none, (attribute.partition("(")[0], written))):
+            layout.none = header
+        elif header in mapped or (fold(attribute) and written):
             attribute, level = mapped.get(header, (attribute, written))
             layout.levels.setdefault(fold(attribute), {})[header] = level
         elif _WEIGHT.fullmatch(key) and not layout.weight:
             layout.weight = header
-        elif _NONE.fullmatch(key) and not layout.none:
-            layout.none = header
         elif _BOOKKEEPING.fullmatch(key):
             continue
         elif table.is_numeric(header):
-            unknown.append(header)
+            layout.unknown.append(header)
         elif 2 <= len(set(table.texts(header))) <= _MOST_SEGMENTS:
             layout.segments.append(header)
-    for header in unknown if layout.levels else ():
+    return layout
+
+
+def _refuse_unknown(table: Table, headers: list[str], settings: Section) -> None:
+    for header in headers:
+        slope = f"linear = {{ {quote(header)} = [LOWEST, HIGHEST] }}"
         settings.problems.add(
             f"{table.source}, column {quote(header)}: this column is unknown.{suggest(header, _LIKELY)} "
-            f"Head a level as ATTRIBUTE:LEVEL, or map it under [levels] in {settings.path.name}; list a "
-            "column that is no utility under segments or ignore."
+            f"Head a level as ATTRIBUTE:LEVEL, or map it under [levels] in {settings.path.name}. If it is a "
+            f"slope, give the surveyed range there: {slope}. List a column that is no utility under "
+            "segments or ignore."
         )
-    return layout
+
+
+def _price_name(settings: Section) -> str:
+    return fold(settings.text("price", "price"))
 
 
 def _categorical_names(layout: _Layout, settings: Section) -> set[str]:
     """The attributes that are a choice among labels: those said to be, and those whose levels are words."""
     names = {fold(name) for name in settings.section("categorical")}
-    price = fold(settings.text("price", "price"))
+    price = _price_name(settings)
     for name in settings.texts("chosen"):
         if fold(name) not in layout.levels:
             settings.complain(
@@ -250,16 +286,23 @@ def _weights(table: Table, header: str | None, problems: Problems) -> Array:
     return weights
 
 
-def _refuse_rescaled(utilities: list[Array], table: Table, problems: Problems, *, partial: bool) -> None:
-    """Zero-centered diffs give every respondent's attributes a mean range of exactly 100.
-
-    With `partial`, some attributes may have been left out, and a range that no logit model has must do.
-    """
-    with np.errstate(over="ignore"):
-        mean_range = np.mean([np.ptp(levels, axis=0) for levels in utilities], axis=0)
-    if np.mean(mean_range > 40 if partial else np.abs(mean_range - 100) < 1) >= 0.9:
-        problems.add(
+def _check_scale(utilities: list[Array], table: Table, settings: Section) -> list[str]:
+    """Refuse what is certainly rescaled, and return a warning of what probably is."""
+    if are_zero_centered_diffs(utilities, partial=bool(settings.texts("ignore"))):
+        settings.problems.add(
             f"{table.source}: these utilities are zero-centered diffs: each respondent's were rescaled so "
             "that an attribute spans 100 on average. That loses the logit scale, on which shares and prices "
             "depend, and it cannot be undone. Export the raw utilities instead."
         )
+    doubt = doubt_about_scale(utilities)
+    return [f"{table.source}: {doubt}"] if doubt else []
+
+
+def _levels_like_none(categorical: dict[str, dict[str, Array]], table: Table) -> list[str]:
+    return [
+        f"{table.source}: the level {quote(level)} of {name} reads like buying nothing. If it is, the fit "
+        "took that answer for a product: fit again, and mark it as none."
+        for name, levels in categorical.items()
+        for level in levels
+        if names_only_none(level)
+    ]
