@@ -1,25 +1,21 @@
-"""What a page is made of. Blocks hold finished text, and the template only lays them out."""
+"""What a page is made of. Blocks hold finished text, and `layout` only lays them out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Protocol
+from typing import TypeAlias
 
-
-class Block(Protocol):
-    kind: ClassVar[str]  # the template's name for it
+from lineplan.report.charts import Bars, Plot
 
 
 @dataclass
 class Text:
-    kind: ClassVar[str] = "text"
     text: str
     aside: bool = False
 
 
 @dataclass
 class Notice:
-    kind: ClassVar[str] = "notice"
     title: str
     text: str
     grave: bool = False
@@ -29,7 +25,6 @@ class Notice:
 class Table:
     """A row of one cell is a heading for the rows under it."""
 
-    kind: ClassVar[str] = "table"
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -46,9 +41,12 @@ class Table:
     def roles(self) -> list[str]:
         """Each column's style. Words wrap, unless they are all as short as names."""
         roles = ["marked" if column == self.marked else "" for column in range(len(self.headers))]
-        for column in self.words:
+        for column in range(len(roles)):
             longest = max((len(row[column]) for row in self.rows if len(row) == len(roles)), default=0)
-            roles[column] = "words" if longest > 14 else "names"
+            if column in self.words:
+                roles[column] = "words" if longest > 14 else "names"
+            elif longest > 24:  # no number is so long: it is a level's name
+                roles[column] += " long"
         return roles
 
     def in_parts(self, width: int = 6) -> list["Table"]:
@@ -66,6 +64,14 @@ class Table:
                 )
             )
         return parts
+
+
+@dataclass
+class Figures:
+    figures: Sequence[tuple[str, str, str]]  # label, value, unit
+
+
+Block: TypeAlias = Text | Notice | Table | Figures | Bars | Plot
 
 
 @dataclass

@@ -7,9 +7,9 @@ as on paper.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Literal
 
-from lineplan.report.wording import number
+from lineplan.report.wording import trimmed
 
 Tone = Literal["main", "gain", "loss", "rival", "quiet"]
 Point = tuple[float, float]
@@ -27,11 +27,10 @@ class Bar:
 
 
 class Bars:
-    kind: ClassVar[str] = "bars"
-
     def __init__(self, title: str, bars: Sequence[Bar], full: float | None = None) -> None:
         """With `full`, every bar lies on a track of that length."""
-        self.title, self.bars, self.tracks = title, bars, full is not None
+        self.title, self.bars = title, bars
+        self.track = None if full is None else Bar("", full, "")
         ends = [0.0, full or 0.0, *(end for bar in bars for end in (bar.start, bar.end))]
         self._low, self._span = min(ends), max(ends) - min(ends) or 1.0
         self.zero = self._place(0.0)
@@ -50,7 +49,6 @@ class Bars:
 class Plot:
     """Every position is a percentage from the top left corner."""
 
-    kind: ClassVar[str] = "plot"
     title: str
     x_title: str
     x_ticks: list[Tick]
@@ -72,6 +70,12 @@ def _step(span: float) -> float:
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= span / 6)
 
 
+def _tick(value: float, step: float) -> str:
+    return trimmed(
+        value, max(1, 2 + math.floor(math.log10(abs(value) or step)) - math.floor(math.log10(step)))
+    )
+
+
 def _linear_ticks(low: float, high: float) -> list[Tick]:
     # Differences in the seventh digit are the solver's noise, and should look flat.
     margin = max(0.0, (1e-5 * max(abs(low), abs(high)) or 1.0) - (high - low)) / 2
@@ -80,7 +84,12 @@ def _linear_ticks(low: float, high: float) -> list[Tick]:
     values = [step * index for index in range(math.floor(low / step), math.ceil(high / step) + 1)]
     size = max(abs(values[0]), abs(values[-1]))
     unit, suffix = (1e9, "bn") if size >= 1e9 else (1e6, "M") if size >= 1e6 else (1.0, "")
-    return [(value, number(value / unit, step / unit, 1) + suffix * (value != 0)) for value in values]
+    return [(value, _tick(value / unit, step / unit) + suffix * (value != 0)) for value in values]
+
+
+def _whole_ticks(first: int, last: int) -> list[Tick]:
+    step = 1 if last - first <= 12 else int(_step(last - first))
+    return [(x, f"{x:,}") for x in range(math.ceil(first / step) * step, last + 1, step)]
 
 
 def _power_ticks(low: float, high: float) -> list[Tick]:
@@ -95,10 +104,11 @@ def plot(
     points: Sequence[Point],
     *,
     logarithmic: bool = False,
+    continuous: bool = False,
     level: Tick | None = None,
-    marked: Point | None = None,
+    marked: Sequence[Point] = (),
 ) -> Plot:
-    """A line through `points`, whose x are ascending whole numbers."""
+    """A line through `points`, whose x ascend. The x are whole numbers, unless `continuous`."""
 
     def height(y: float) -> float:
         return math.log10(max(y, 1e-12)) if logarithmic else y
@@ -106,7 +116,11 @@ def plot(
     heights = [height(y) for _, y in points] + ([height(level[0])] if level else [])
     y_ticks = (_power_ticks if logarithmic else _linear_ticks)(min(heights), max(heights))
     bottom, top = y_ticks[0][0], y_ticks[-1][0]
-    first, last = int(points[0][0]), int(points[-1][0])
+    first, last = points[0][0], points[-1][0]
+    x_ticks = _linear_ticks(first, last) if continuous else _whole_ticks(int(first), int(last))
+    first, last = min(first, x_ticks[0][0]), max(last, x_ticks[-1][0])
+    if len(x_ticks) * max(len(label) for _, label in x_ticks) > 36:  # more would collide on a phone
+        x_ticks = x_ticks[::2]
 
     def across(x: float) -> float:
         return round(3 + 94 * (x - first) / (last - first), 2) if last > first else 50.0
@@ -115,14 +129,13 @@ def plot(
         return round(100 * (top - value) / (top - bottom), 2)
 
     line = [(across(x), down(height(y))) for x, y in points]
-    step = 1 if last - first <= 12 else int(_step(last - first))
     return Plot(
         title,
         x_title,
-        [(across(x), f"{x:,}") for x in range(math.ceil(first / step) * step, last + 1, step)],
+        [(across(x), label) for x, label in x_ticks],
         [(down(value), label) for value, label in y_ticks],
         line,
         dots=line if len(line) <= 24 else [],
         levels=[(down(height(level[0])), level[1])] if level else [],
-        rings=[(across(marked[0]), down(height(marked[1])))] if marked else [],
+        rings=[(across(x), down(height(y))) for x, y in marked],
     )

@@ -10,13 +10,11 @@ from lineplan.report.charts import Bar, Bars, plot
 from lineplan.report.offers import SHORT_LINE
 from lineplan.report.plan_page import key_figures, what_to_do
 from lineplan.report.side_by_side import Row
-from lineplan.report.wording import amount, counted, listed, number, percent, signed, with_unit
+from lineplan.report.wording import alike, amount, counted, listed, percent, signed, with_unit
 from lineplan.result import Result
 
 _FITTED = "†"
-_FOOTER = (
-    "Figures are for one planning period, and for the most profitable plans found. Every digit is in {}."
-)
+FOOTER = "Figures are for one planning period, and for the most profitable plans found. Every digit is in {}."
 
 
 def comparison_page(comparison: Comparison, sheet: str) -> Page:
@@ -28,7 +26,7 @@ def comparison_page(comparison: Comparison, sheet: str) -> Page:
         sections = [
             Section("The cases", _cases(comparison)),
             Section("Where the difference comes from", _trades(results)),
-            Section("Side by side", _columns(results, best, products=True)),
+            Section("Side by side", columns(results, best, products=True)),
         ]
     if best is not None:
         sections.append(Section(f'The plan of case "{best}"', what_to_do(results[best])))
@@ -39,7 +37,7 @@ def comparison_page(comparison: Comparison, sheet: str) -> Page:
         figures=[] if best is None else key_figures(results[best]),
         opening=[*opening, *verdicts.comparison_cautions(comparison)],
         sections=[section for section in sections if section.blocks],
-        footer=_FOOTER.format(sheet),
+        footer=FOOTER.format(sheet),
         feasible=best is not None,
     )
 
@@ -55,13 +53,13 @@ def sweep_page(sweep: Sweep, sheet: str) -> Page:
             with_unit("Profit", chosen.currency) + ", with the recommended line ringed",
             "Products in the line",
             [(size, result.profit) for size, result in sweep.results.items()],
-            marked=(sweep.recommended, chosen.profit),
+            marked=[(sweep.recommended, chosen.profit)],
         )
         opening = [Text(verdicts.sweep_reason(sweep)), *opening, curve]
         sections = [
             Section("What more products add", _steps(sweep)),
             Section(f"The line of {label}", what_to_do(chosen)),
-            Section("Side by side", _columns(named, label, products=False)),
+            Section("Side by side", columns(named, label, products=False)),
         ]
     return Page(
         study=findings.title(chosen) if chosen else "",
@@ -70,7 +68,7 @@ def sweep_page(sweep: Sweep, sheet: str) -> Page:
         figures=key_figures(chosen) if chosen else [],
         opening=opening,
         sections=[section for section in sections if section.blocks],
-        footer=_FOOTER.format(sheet),
+        footer=FOOTER.format(sheet),
         feasible=chosen is not None,
     )
 
@@ -104,7 +102,7 @@ def _cases(comparison: Comparison) -> list[Block]:
     return [*blocks, *(Text(note, aside=bool(blocks)) for note in notes)]
 
 
-def _change(label: str, change: float, like: float, *, total: bool = False) -> Bar:
+def change_bar(label: str, change: float, like: float, *, total: bool = False) -> Bar:
     return Bar(label, change, signed(change, like), "loss" if change < 0 else "gain", total=total)
 
 
@@ -117,9 +115,9 @@ def _trades(results: Mapping[str, Result]) -> list[Block]:
     for name, result in plans[1:]:
         saved = base.cost - result.cost
         bars += [
-            _change(f"{name}: revenue", result.revenue - base.revenue, like),
-            _change(f"{name}: {'extra cost' if saved < 0 else 'cost saved'}", saved, like),
-            _change(f"{name}: profit", result.profit - base.profit, like, total=True),
+            change_bar(f"{name}: revenue", result.revenue - base.revenue, like),
+            change_bar(f"{name}: {'extra cost' if saved < 0 else 'cost saved'}", saved, like),
+            change_bar(f"{name}: profit", result.profit - base.profit, like, total=True),
         ]
     return [Bars(with_unit(f'Effect on profit, against case "{base_name}"', base.currency), bars)]
 
@@ -129,13 +127,13 @@ def _steps(sweep: Sweep) -> list[Block]:
     if not gains:
         return []
     bars = [
-        _change(f"From {before:,} to {size:,}", gain, findings.turnover(chosen))
+        change_bar(f"From {before:,} to {size:,}", gain, findings.turnover(chosen))
         for before, (size, gain) in zip(sweep.results, gains.items(), strict=False)
     ]
     return [Bars(with_unit("Change in profit", chosen.currency), bars)]
 
 
-def _columns(results: Mapping[str, Result], best: str | None, *, products: bool) -> list[Block]:
+def columns(results: Mapping[str, Result], best: str | None, *, products: bool) -> list[Block]:
     plans, notes = list(results.values()), []
     rows = [row for row in side_by_side.totals(plans) if row.section == "Outcome" or any(row.values)]
     if products and max(len(plan.products) for plan in plans) <= SHORT_LINE:
@@ -155,9 +153,14 @@ def _columns(results: Mapping[str, Result], best: str | None, *, products: bool)
 
 
 def _cells(row: Row, plans: list[Result], like: float) -> list[str]:
-    largest = max(abs(value or 0.0) for value in row.values)
+    numbers = [value for value in row.values if isinstance(value, int | float)]
+    written = dict(zip(numbers, alike(numbers), strict=True))
 
-    def cell(value: float, plan: Result) -> str:
+    def cell(value: float | str, plan: Result) -> str:
+        if row.product and plan.method != "evaluate" and plan.products[row.product - 1].volume <= 0:
+            return "not made" if row.style == "share" else ""
+        if isinstance(value, str):
+            return value
         match row.style:
             case "sum":
                 return amount(value, like)
@@ -167,8 +170,8 @@ def _cells(row: Row, plans: list[Result], like: float) -> list[str]:
                 return f"{value:,}"
             case "share":
                 return percent(value)
-            case "number":
+            case "number" | "text":
                 fitted = row.product and plan.products[row.product - 1].fitted_to
-                return (f"{_FITTED} " if fitted else "") + number(value, largest)
+                return (f"{_FITTED} " if fitted else "") + written[value]
 
     return ["" if value is None else cell(value, plan) for value, plan in zip(row.values, plans, strict=True)]

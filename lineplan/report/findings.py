@@ -2,9 +2,10 @@
 
 import math
 
-from lineplan.report.blocks import Notice, Table
+from lineplan.report.blocks import Table
 from lineplan.report.offers import naming, offers, unmade
 from lineplan.report.wording import (
+    alike,
     amount,
     capital,
     counted,
@@ -13,16 +14,14 @@ from lineplan.report.wording import (
     number,
     percent,
     product_list,
+    trimmed,
     with_unit,
 )
 from lineplan.result import Result, Status
 
 NOT_FEASIBLE = "This line is not a feasible plan"
-NEAR_COPY_ADVICE = (
-    "Logit demand gives each copy a share of its own, which real buyers may not, so the profit may be "
-    "overstated. To keep products distinct, set min_distance = 0.2 or so in marketing.toml; the distance is "
-    "measured in surveyed ranges."
-)
+SEARCH_ERROR = 1e-3  # of the profit, as in `Sweep.recommended`
+ROWS = 24  # of a table, before the rest is folded
 
 _METHODS = {
     "atc": "The departments were coordinated by analytical target cascading.",
@@ -50,51 +49,128 @@ def sum_of_money(result: Result, value: float) -> str:
     return money(value, result.currency, turnover(result))
 
 
+def is_negligible(result: Result, value: float) -> bool:
+    return amount(value, turnover(result)) == "0"
+
+
+def outcome(result: Result, profit: float, kind: str = "") -> str:
+    return f"a {kind}{'loss' if profit < 0 else 'profit'} of {sum_of_money(result, abs(profit))}"
+
+
 def earnings(result: Result) -> str:
-    return f"a {'loss' if result.profit < 0 else 'profit'} of {sum_of_money(result, abs(result.profit))}"
+    text = outcome(result, result.profit, "mean " if result.scenarios else "")
+    if (once := counted_once(result)) is not None:
+        shown = sum_of_money(result, once) if min(once, result.profit) >= 0 else outcome(result, once)
+        text += f", or {shown} with near-copies counted once"
+    return text
+
+
+def counted_once(result: Result) -> float | None:
+    return result.profit_counted_once if result.near_copies else None
 
 
 def market_share(result: Result) -> float:
-    return sum(product.share for product in result.products)
+    """Of all our products, new and existing."""
+    existing = sum(product.volume for product in result.existing.values()) / result.market.size
+    return sum(product.share for product in result.products) + existing
 
 
 def machines_bought(result: Result) -> int:
     return sum(machine.bought for machine in result.machines.values())
 
 
+def outlay(result: Result) -> float:
+    return sum(machine.outlay for machine in result.machines.values())
+
+
+def retired(result: Result) -> list[str]:
+    return [name for name, product in result.existing.items() if not product.kept]
+
+
 def headline(result: Result) -> str:
     if result.faults:
         return f"{NOT_FEASIBLE}: it breaks {counted(len(result.faults), 'rule')}."
     made, bought = len(result.products) - len(unmade(result)), machines_bought(result)
+    noun = "new product" if result.existing and not any(each.held for each in result.products) else "product"
     if result.method == "evaluate":
-        return f"The given line of {counted(len(result.products), 'product')} makes {earnings(result)}."
-    make = f"Make {counted(made, 'product') if made else 'nothing'}"
-    buy = f" and buy {counted(bought, 'machine') if bought else 'no machines'}" if result.machines else ""
-    return f"{make}{buy}, for {earnings(result)}."
+        size = f"of {counted(len(result.products), noun)}" if result.products else "with no new product"
+        return f"The given line {size} makes {earnings(result)}."
+    actions = [f"Make {counted(made, noun) if made else 'no new product' if result.existing else 'nothing'}"]
+    if gone := retired(result):
+        named = len(gone) == 1 and len(gone[0]) <= 30
+        actions.append(f"retire {gone[0] if named else counted(len(gone), 'existing product')}")
+    if result.machines:
+        actions.append(f"buy {counted(bought, 'machine') if bought else 'no machines'}")
+    return f"{listed(actions)}, for {earnings(result)}."
 
 
 def on_paper(result: Result) -> str:
     return f"On paper, what the machines can make of it would show {earnings(result)}."
 
 
-def product_table(result: Result, characteristics: int) -> Table:
-    """What to make and charge, with as many as `characteristics` of what buyers see."""
+def product_table(result: Result, features: int) -> Table:
+    """What to make and charge, with as many as `features` of the options and of what buyers see."""
     line = offers(result)
-    names = list(result.products[0].characteristics)[:characteristics] if result.products else []
-    sizes = {name: max(abs(product.characteristics[name]) for product in result.products) for name in names}
+    examples = [example for offer in line if (example := offer.example)]
+    options = [name for first in examples[:1] for name in first.options]
+    names = [name for first in examples[:1] for name in first.characteristics]
+    options = options[: max(features // 2, features - len(names))]
+    columns = [(name, [each.options[name] for each in examples]) for name in options]
+    for name in names[: features - len(options)]:
+        values = alike([each.characteristics[name] for each in examples])
+        columns.append((with_unit(name, result.units.get(name)), values))
+    cells = [iter(values) for _, values in columns]
     most = max((offer.volume for offer in line), default=0.0)
     rows = [
         [
             offer.label,
             offer.prices,
             number(offer.volume, most, 3) if offer.volume > 0 else "not made",
-            percent(offer.share),
-            *(number(example.characteristics[name], sizes[name]) if example else "" for name in names),
+            percent(offer.share) if offer.volume > 0 else "",
+            *(next(column) if offer.example else "" for column in cells),
         ]
-        for offer, example in ((offer, offer.example) for offer in line)
+        for offer in line
     ]
     headers = ["Product", with_unit("Price", result.currency), "Units", "Share"]
-    return Table("", [*headers, *(with_unit(name, result.units.get(name)) for name in names)], rows)
+    return Table("", [*headers, *(name for name, _ in columns)], rows, (0, *range(4, 4 + len(options))))
+
+
+def held(result: Result) -> str | None:
+    numbers = [index for index, product in enumerate(result.products, 1) if product.held]
+    if not numbers:
+        return None
+    rest = (
+        "is made today, and is held as it is"
+        if len(numbers) == 1
+        else "are made today, and are held as they are"
+    )
+    return f"{capital(product_list(numbers))} {rest}."
+
+
+def retailer(result: Result) -> str | None:
+    if not result.market.retailer_margin:
+        return None
+    margin = trimmed(100 * result.market.retailer_margin)
+    return f"Prices are what buyers pay. Revenue is counted after the retailer's margin of {margin}%."
+
+
+def response(result: Result) -> str | None:
+    prices = [
+        f"{name} at {money(price, result.currency)}"
+        for name, price in result.market.competitor_prices.items()
+    ]
+    return f"The figures allow for competitors' prices in response: {listed(prices)}." if prices else None
+
+
+def starts(result: Result) -> str | None:
+    if not result.starts or not result.starts_at_best:
+        return None
+    if result.starts == 1:
+        return "The search had only one start."
+    text = f"{result.starts_at_best:,} of {result.starts:,} independent starts reached this plan"
+    if result.starts_at_best == 1:
+        return f"Only {text}, so another seed or more effort may find a better one."
+    return f"{text}."
 
 
 def is_spread(result: Result) -> bool:
@@ -102,29 +178,14 @@ def is_spread(result: Result) -> bool:
     return any(not math.isclose(machine.outlay, machine.investment) for machine in result.machines.values())
 
 
-def purchase(result: Result) -> str:
-    bought = [f"{machine.bought:,} x {name}" for name, machine in result.machines.items() if machine.bought]
-    if not bought:
-        if result.faults:
-            return "No machine is bought."
-        if any(machine.hours > 0 for machine in result.machines.values()):
-            return "No machine is bought: those already owned are enough."
-        return "No machine is needed."
-    outlay = sum_of_money(result, sum(machine.outlay for machine in result.machines.values()))
-    text = f"{'It would need' if result.faults else 'Buy'} {listed(bought)}, for {outlay}."
-    if is_spread(result):
-        charge = sum_of_money(result, result.costs.investment)
-        text += f" The purchase is spread over years: {charge} of it is charged to this period."
-    return text
-
-
 def cost_lines(result: Result) -> list[tuple[str, float]]:
-    costs = result.costs
+    costs, bought_in = result.costs, any(any(each.bought_in.values()) for each in result.products)
     return [
-        ("Materials", costs.material),
+        ("Materials and parts bought in" if bought_in else "Materials", costs.material),
         ("Tooling", costs.tooling),
         ("Machines, this period's charge" if is_spread(result) else "Machines bought", costs.investment),
         ("Running the machines", costs.operating),
+        ("Existing products", costs.existing),
         *((f"Department: {name}", cost) for name, cost in costs.departments.items()),
     ]
 
@@ -146,7 +207,7 @@ def relaxed_profit(result: Result) -> str | None:
         f"If machines could be bought in fractions, the best relaxed profit found is "
         f"{sum_of_money(result, relaxed)}"
     )
-    if not amount(more, turnover(result)).strip("0."):
+    if is_negligible(result, more):
         return f"{text}, the same as this plan's."
     return f"{text}, {sum_of_money(result, abs(more))} {'more' if more > 0 else 'less'} than this plan's."
 
@@ -157,28 +218,4 @@ def stage_table(result: Result) -> Table:
 
 
 def stopped_early(result: Result) -> bool:
-    return result.status not in (Status.CONVERGED, Status.COMPLETED)
-
-
-def cautions(result: Result) -> list[Notice]:
-    """What a planner should know before acting on the plan."""
-    notices = []
-    if result.profit < 0 and not result.faults:
-        notices.append(Notice("This plan loses money.", "Its costs are more than its revenue."))
-    if idle := unmade(result):
-        which = capital(product_list(idle)) + (" is" if len(idle) == 1 else " are")
-        verdict = "not made" if result.faults else "not worth making"
-        notices.append(Notice(f"{which} {verdict}.", "The volume is 0, so no revenue or cost is counted."))
-    if result.near_copies:
-        notices.append(_near_copies(result.near_copies))
-    return notices
-
-
-def _near_copies(groups: list[list[int]]) -> Notice:
-    copies = sum(map(len, groups))
-    if copies > 8:
-        which = f"{copies:,} products are near-copies of {counted(len(groups), 'design')}."
-    else:
-        first, *others = (product_list(group, 8) for group in groups)
-        which = f"{capital(first)} are near-copies." + "".join(f" So are {other}." for other in others)
-    return Notice(which, NEAR_COPY_ADVICE)
+    return result.status in (Status.ROUND_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)

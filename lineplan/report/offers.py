@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from lineplan.report.wording import amount, capital, counted, listed, product_list
+from lineplan.report.wording import MISSING, amount, capital, counted, listed, product_list
 from lineplan.result import ProductPlan, Result
 
 SHORT_LINE = 12
@@ -17,11 +17,16 @@ class Offer:
     label: str
     products: list[ProductPlan]
     alike: bool = True
+    dropped: bool = False  # the search left it out, so its design and price mean nothing
 
     @property
     def example(self) -> ProductPlan | None:
         """The best seller, if it can stand for the rest. A mean of designs might break a rule."""
-        return max(self.products, key=lambda product: product.volume) if self.alike else None
+        return (
+            max(self.products, key=lambda product: product.volume)
+            if self.alike and not self.dropped
+            else None
+        )
 
     @property
     def volume(self) -> float:
@@ -33,6 +38,8 @@ class Offer:
 
     @property
     def prices(self) -> str:
+        if self.dropped:
+            return MISSING
         prices = [product.price for product in self.products]
         low, high = amount(min(prices)), amount(max(prices))
         return low if low == high else f"{low} to {high}"
@@ -51,17 +58,26 @@ def group_names(result: Result) -> dict[int, str]:
     return names
 
 
+def _label(number: int, product: ProductPlan) -> str:
+    return f"Product {number}{' (held)' * product.held}"
+
+
 def offers(result: Result) -> list[Offer]:
     """At most `SHORT_LINE` offers, which hold every product once. A long line's largest come first."""
-    numbered = dict(enumerate(result.products, 1))
+    numbered, searched = dict(enumerate(result.products, 1)), result.method != "evaluate"
     if len(numbered) <= SHORT_LINE:
-        return [Offer(f"Product {number}", [product]) for number, product in numbered.items()]
+        return [
+            Offer(_label(number, product), [product], dropped=searched and product.volume <= 0)
+            for number, product in numbered.items()
+        ]
     groups, members = group_names(result), dict[str, list[ProductPlan]]()
     sizes = Counter(groups.values())
     for number, product in numbered.items():
         if product.volume > 0:
             group = groups.get(number)
-            label = f"Group {group} ({counted(sizes[group], 'product')})" if group else f"Product {number}"
+            label = (
+                f"Group {group} ({counted(sizes[group], 'product')})" if group else _label(number, product)
+            )
             members.setdefault(label, []).append(product)
     made = sorted((Offer(*named) for named in members.items()), key=lambda offer: -offer.volume)
     idle = unmade(result)
@@ -71,7 +87,9 @@ def offers(result: Result) -> list[Offer]:
         made[room - 1 :] = [Offer(f"{len(rest):,} other products", rest, alike=False)]
     if idle:
         label = capital(product_list(idle, 2))
-        made.append(Offer(label, [numbered[number] for number in idle], alike=len(idle) == 1))
+        made.append(
+            Offer(label, [numbered[number] for number in idle], alike=len(idle) == 1, dropped=searched)
+        )
     return made
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from lineplan.comparison import Comparison, Sweep
-from lineplan.report import findings, side_by_side
+from lineplan.report import findings
+from lineplan.report.findings_sheet import findings_sheet
 from lineplan.report.offers import group_names
 from lineplan.result import Result
 
@@ -16,13 +16,13 @@ _PRODUCT_COLUMNS = (
 )
 
 
-def _sheet(first: Sequence[str], rows: Sequence[Mapping[str, object]]) -> Sheet:
+def sheet(first: Sequence[str], rows: Sequence[Mapping[str, object]]) -> Sheet:
     """The `first` columns, and then any other that a row has."""
     headers = list(dict.fromkeys([*first, *(header for row in rows for header in row)]))
     return headers, [[row.get(header) for header in headers] for row in rows]
 
 
-def _prefixed(prefix: str, values: Mapping[str, object]) -> dict[str, object]:
+def prefixed(prefix: str, values: Mapping[str, object]) -> dict[str, object]:
     """A prefix keeps a user's name apart from our columns, and a variable from its characteristic."""
     return {f"{prefix}:{name}": value for name, value in values.items()}
 
@@ -46,8 +46,8 @@ def _products(result: Result) -> Sheet:
             "; ".join(product.binding_rules),
         ]
         row: dict[str, object] = dict(zip(_PRODUCT_COLUMNS, cells, strict=True))
-        row |= _prefixed("characteristic", product.characteristics) | _prefixed("design", product.design)
-        row |= _prefixed("option", product.options) | _prefixed("bought_in", product.bought_in)
+        row |= prefixed("characteristic", product.characteristics) | prefixed("design", product.design)
+        row |= prefixed("option", product.options) | prefixed("bought_in", product.bought_in)
         row |= {f"volume:{name}": each.products[number - 1].volume for name, each in result.scenarios.items()}
         if product.bought_in or product.bought_in_cost:
             row["bought_in_cost"] = product.bought_in_cost
@@ -70,7 +70,7 @@ def _products(result: Result) -> Sheet:
         }
         for name, product in result.existing.items()
     ]
-    return _sheet(_PRODUCT_COLUMNS, [row | {"retailer_margin": margin} for row in rows] if margin else rows)
+    return sheet(_PRODUCT_COLUMNS, [row | {"retailer_margin": margin} for row in rows] if margin else rows)
 
 
 def _routing(result: Result) -> Sheet:
@@ -142,46 +142,5 @@ PLAN_SHEETS: dict[str, Callable[[Result], Sheet]] = {
     "routing.csv": _routing,
     "machines.csv": _machines,
     "profit.csv": _statement,
+    "findings.csv": findings_sheet,
 }
-
-
-def _status(result: Result) -> str:
-    return "not feasible" if result.faults else result.status.value
-
-
-def comparison_sheet(comparison: Comparison) -> Sheet:
-    plans, failed = list(comparison.results.values()), comparison.failures
-    rows: list[list[object]] = []
-    if plans:
-        table = side_by_side.totals(plans) + side_by_side.by_product(plans, side_by_side.all_variables(plans))
-        rows = [[row.section, row.item, row.unit, *row.values, *[None] * len(failed)] for row in table]
-    rows.append(["Run", "Status", "", *map(_status, plans), *(f"no plan: {why}" for why in failed.values())])
-    return ["section", "item", "unit", *comparison.results, *failed], rows
-
-
-def sweep_sheet(sweep: Sweep) -> Sheet:
-    amounts = ["revenue", "cost", "profit", "material", "tooling", "investment", "operating", "departments"]
-    amounts += ["outlay", "products_made", "share", "machines_bought"]
-    rows: dict[int, list[object]] = {
-        size: [size, 0, f"no plan: {why}", *[None] * len(amounts)] for size, why in sweep.failures.items()
-    }
-    recommended = sweep.recommended if sweep.results else None
-    for size, plan in sweep.results.items():
-        rows[size] = [
-            size,
-            int(size == recommended),
-            _status(plan),
-            plan.revenue,
-            plan.cost,
-            plan.profit,
-            plan.costs.material,
-            plan.costs.tooling,
-            plan.costs.investment,
-            plan.costs.operating,
-            sum(plan.costs.departments.values()),
-            sum(machine.outlay for machine in plan.machines.values()),
-            sum(product.volume > 0 for product in plan.products),
-            findings.market_share(plan),
-            findings.machines_bought(plan),
-        ]
-    return ["products", "recommended", "status", *amounts], [rows[size] for size in sorted(rows)]

@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 
 from lineplan.comparison import Comparison, Sweep
-from lineplan.report import findings, verdicts
+from lineplan.report import existing, findings, limits, plant, purchase, scenarios, verdicts
 from lineplan.report.blocks import Notice, Table
+from lineplan.report.cautions import cautions, warnings
 from lineplan.report.wording import percent, plain
 from lineplan.result import Result
 
@@ -36,11 +37,18 @@ def summarize(result: Result) -> str:
     return _text(
         [
             *opening,
+            *warnings(result),
             _products(result),
-            [findings.purchase(result), *findings.compromises(result, 3)],
-            *findings.cautions(result),
+            _purchase(result),
+            *cautions(result),
+            [findings.held(result), existing.fates(result), existing.gain_over_today(result)],
+            [scenarios.spread(result), scenarios.gain_over_mean(result)],
+            scenarios.scenario_table(result),
+            [plant.overtime(result), plant.buying_in(result), *plant.sharing(result)],
+            [*limits.binding_limits(result), *findings.compromises(result, 3)],
+            [findings.response(result), findings.retailer(result)],
             findings.stage_table(result),
-            [result.stop_reason, findings.relaxed_profit(result)],
+            [result.stop_reason, findings.starts(result), findings.relaxed_profit(result)],
         ]
     )
 
@@ -51,7 +59,7 @@ def summarize_comparison(comparison: Comparison) -> str:
         paragraphs.append(verdicts.case_ranking(comparison))
     if (best := verdicts.best_case(comparison)) is not None:
         described = comparison.descriptions.get(best)
-        paragraphs.append([described and f"{best}: {described}", findings.purchase(comparison.results[best])])
+        paragraphs.append([described and f"{best}: {described}", *_purchase(comparison.results[best])])
     return _text([*paragraphs, *verdicts.comparison_cautions(comparison)])
 
 
@@ -65,8 +73,17 @@ def summarize_sweep(sweep: Sweep) -> str:
     return _text([*paragraphs, *verdicts.sweep_cautions(sweep)])
 
 
+def _purchase(result: Result) -> list[str | None]:
+    return [
+        purchase.what_to_buy(result),
+        purchase.gain(result),
+        purchase.terms(result),
+        purchase.runner_up(result),
+    ]
+
+
 def _products(result: Result) -> Table:
-    """With as many characteristics as fit the width."""
+    """With as many options and characteristics as fit the width."""
     for count in range(6, 0, -1):
         table = findings.product_table(result, count)
         if max(map(_columns, _table(table))) <= _WIDTH:
@@ -82,7 +99,8 @@ def _lines(paragraph: Paragraph) -> list[str]:
     if isinstance(paragraph, Table):
         return _table(paragraph) if paragraph.rows else []
     if isinstance(paragraph, Notice):
-        paragraph = [paragraph.title, paragraph.text]
+        title, text = paragraph.title, paragraph.text
+        paragraph = [f"{title} {text}"] if title.endswith(":") else [title, text]
     return [line for item in paragraph if item for line in _wrap(plain(item))]
 
 

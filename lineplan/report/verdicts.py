@@ -6,10 +6,9 @@ from itertools import pairwise
 from lineplan.comparison import Comparison, Sweep
 from lineplan.report import findings
 from lineplan.report.blocks import Notice, Table
+from lineplan.report.cautions import EDGE_RISK, NEAR_COPY_ADVICE, survey_edges
 from lineplan.report.wording import amount, capital, counted, listed, percent, signed, with_unit
 from lineplan.result import Result
-
-_CLOSE = 1e-3  # of the profit, as in `Sweep.recommended`
 
 
 def best_case(comparison: Comparison) -> str | None:
@@ -44,13 +43,13 @@ def margin(comparison: Comparison) -> str | None:
         f'That is {findings.sum_of_money(best, lead)} better than the next case, "{name}": revenue is '
         f"{change(best.revenue - other.revenue)} and cost is {change(best.cost - other.cost)}."
     )
-    if lead <= _CLOSE * abs(best.profit):
+    if lead <= findings.SEARCH_ERROR * abs(best.profit):
         text += " A lead of under 0.1% is within the search's error, so take the two as equal."
     return text
 
 
 def comparison_cautions(comparison: Comparison) -> list[Notice]:
-    return _cautions(
+    return shared_cautions(
         {f'case "{name}"': result for name, result in comparison.results.items()},
         {f'case "{name}"': reason for name, reason in comparison.failures.items()},
     )
@@ -60,9 +59,9 @@ def sweep_headline(sweep: Sweep) -> str:
     if not sweep.results:
         return "No size of line has a plan."
     size = sweep.recommended
-    return (
-        f"A line of {counted(size, 'product')} is recommended, for {findings.earnings(sweep.results[size])}."
-    )
+    noun = "new product" if sweep.results[size].existing else "product"
+    line = f"A line of {counted(size, noun)}" if size else "Adding no new product"
+    return f"{line} is recommended, for {findings.earnings(sweep.results[size])}."
 
 
 def sweep_reason(sweep: Sweep) -> str:
@@ -80,7 +79,8 @@ def sweep_reason(sweep: Sweep) -> str:
 
 def sweep_cautions(sweep: Sweep) -> list[Notice]:
     notices = _edges(sweep) if sweep.results else []
-    if sweep.results and not any(result.costs.tooling for result in sweep.results.values()):
+    plans = sweep.results.values()
+    if any(plan.products for plan in plans) and not any(plan.costs.tooling for plan in plans):
         notices.append(
             Notice(
                 "No line here pays for tooling.",
@@ -88,7 +88,7 @@ def sweep_cautions(sweep: Sweep) -> list[Notice]:
                 "operations in engineering.toml their tooling_cost and setup_hours, if they have none.",
             )
         )
-    return notices + _cautions(
+    return notices + shared_cautions(
         {f"the line of {size:,}": result for size, result in sweep.results.items()},
         {f"the line of {size:,}": reason for size, reason in sweep.failures.items()},
     )
@@ -105,13 +105,13 @@ def _edges(sweep: Sweep) -> list[Notice]:
     ):
         advice = f"The line of {longest:,} earns the most, if barely, and a longer one may earn more."
         notices.append(Notice("The highest profit is at the edge of the sweep.", advice))
-    if sweep.recommended == shortest and 1 < shortest < longest:
+    if sweep.recommended == shortest and (0 if sweep.results[shortest].existing else 1) < shortest < longest:
         advice = f"A line of fewer than {shortest:,} may earn as much: start the sweep lower."
         notices.append(Notice(title, advice))
     return notices
 
 
-def _cautions(results: Mapping[str, Result], failures: Mapping[str, str]) -> list[Notice]:
+def shared_cautions(results: Mapping[str, Result], failures: Mapping[str, str]) -> list[Notice]:
     notices = [
         Notice(
             f"{capital(name)} is not a feasible plan.", f"It breaks: {listed(result.faults, 4)}", grave=True
@@ -126,11 +126,26 @@ def _cautions(results: Mapping[str, Result], failures: Mapping[str, str]) -> lis
         Notice(f"There is no plan for {listed(names, 4)}.", reason, grave=True)
         for reason, names in by_reason.items()
     ]
+    warned: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for warning in result.warnings:
+            warned.setdefault(warning, []).append(name)
+    notices += [
+        Notice(
+            "Warning:" if len(names) == len(results) else f"Warning for {listed(names, 4)}:", text, grave=True
+        )
+        for text, names in warned.items()
+    ]
     if early := [name for name, result in results.items() if findings.stopped_early(result)]:
         advice = "A full run may earn more, and change the ranking."
         notices.append(Notice(f"The run stopped early for {listed(early, 4)}.", advice))
     if copied := [name for name, result in results.items() if result.near_copies]:
-        notices.append(Notice(f"There are near-copies in {listed(copied, 4)}.", findings.NEAR_COPY_ADVICE))
+        notices.append(Notice(f"There are near-copies in {listed(copied, 4)}.", NEAR_COPY_ADVICE))
+    if edged := [name for name, result in results.items() if survey_edges(result)]:
+        where = "every plan" if len(edged) == len(results) > 1 else listed(edged, 4)
+        notices.append(
+            Notice(f"A price or characteristic is at the edge of the survey in {where}.", EDGE_RISK)
+        )
     return notices
 
 
@@ -143,6 +158,7 @@ def steps(sweep: Sweep) -> dict[int, float]:
 def ranking(first: str, results: Mapping[str, Result], change: str, changes: Mapping[str, float]) -> Table:
     """One row for each plan."""
     like = max(map(findings.turnover, results.values()))
+    plant = any(result.machines for result in results.values())
     rows = [
         [
             name,
@@ -151,12 +167,12 @@ def ranking(first: str, results: Mapping[str, Result], change: str, changes: Map
             amount(result.revenue, like),
             amount(result.cost, like),
             percent(findings.market_share(result)),
-            f"{findings.machines_bought(result):,}",
+            *[f"{findings.machines_bought(result):,}"] * plant,
         ]
         for name, result in results.items()
     ]
     profit = with_unit("Profit", next(iter(results.values())).currency)
-    return Table("", [first, profit, change, "Revenue", "Cost", "Share", "Machines bought"], rows)
+    return Table("", [first, profit, change, "Revenue", "Cost", "Share", *["Machines bought"] * plant], rows)
 
 
 def case_ranking(comparison: Comparison) -> Table:

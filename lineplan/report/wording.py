@@ -29,15 +29,40 @@ def _decimals(size: float, digits: int) -> int:
     return digits - 1 - int(f"{size:.{digits - 1}e}".partition("e")[2])
 
 
+def _visible(value: float, decimals: int, noise: float) -> str:
+    """To `decimals`, or with two significant digits if those would show fewer. Noise is plain 0."""
+    if abs(value) <= noise:
+        return "0"
+    if abs(value) < 10.0 ** (1 - max(decimals, 0)) and value % 1:
+        decimals = max(decimals, _decimals(value, 2))
+    return _fixed(value, decimals)
+
+
 def number(value: float, like: float | None = None, digits: int = 4) -> str:
     """`digits` significant digits, or the decimals that `like` would get, so that a column lines up."""
-    return _fixed(value, _decimals(value if like is None else like, digits))
+    size = abs(value if like is None else like)
+    return _visible(value, _decimals(size, digits), 1e-9 * size if math.isfinite(size) else 0.0)
+
+
+def trimmed(value: float, digits: int = 4) -> str:
+    """A number for a sentence, without zeros at the end of its decimals."""
+    text = number(value, digits=digits)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def alike(values: Sequence[float]) -> list[str]:
+    """One quantity's values, written to the same decimals, or to none if all are whole."""
+    if all(value % 1 == 0 for value in values):
+        return [_fixed(value, 0) for value in values]
+    like = max(map(abs, values))
+    return [number(value, like) for value in values]
 
 
 def amount(value: float, like: float | None = None) -> str:
     """Money: whole from 10,000, with cents below that, and with three significant digits below 1."""
     size = abs(value if like is None else like)
-    return _fixed(value, 0 if size >= 10_000 or size == 0 else max(2, _decimals(size, 3)))
+    decimals = 0 if size >= 10_000 or size == 0 else max(2, _decimals(size, 3 if like is None else 4))
+    return _visible(value, decimals, min(0.5, 1e-6 * size))
 
 
 def money(value: float, currency: str, like: float | None = None) -> str:

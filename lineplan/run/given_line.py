@@ -9,12 +9,16 @@ import numpy as np
 from lineplan.result import Result, load_result
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
+from lineplan_services.reading.delimited import read_delimited
+from lineplan_services.reading.grid import MAX_BYTES
 from lineplan_services.reading.names import fold, listing, quote, squeeze, suggest
 from lineplan_services.reading.settings import ANY_NUMBER, NOT_NEGATIVE, Bounds
 from lineplan_services.reading.tables import Table, read_table
+from lineplan_services.reading.text import decode, read_bytes
 
 # How a report's products.csv heads its design variables, its options, and each scenario's volumes.
 _DESIGN, _OPTION, _VOLUME = "design:", "option:", "volume:"
+_EXPECTED = ("price", "existing")
 _KEPT = {"1": True, "yes": True, "true": True, "0": False, "no": False, "false": False}
 
 
@@ -112,7 +116,33 @@ def read_line(line: Result | Path, study_folder: Path) -> GivenLine:
         line = study_folder / line
     if line.is_dir() or line.suffix.lower() == ".json":
         return _from_result(load_result(line), str(line))
-    return _from_table(read_table(line, expect=["price", "existing"]), str(line))
+    return _from_table(_read(line), str(line))
+
+
+class _CasedTable(Table):
+    """A table in which two headings may differ only in letter case, as two variables' names may."""
+
+    def find(self, name: str) -> str | None:
+        return name if name in self.headers else super().find(name)
+
+
+def _read(path: Path) -> Table:
+    try:
+        return read_table(path, expect=_EXPECTED)
+    except StudyError as refusal:
+        try:
+            rows, delimiter = read_delimited(decode(read_bytes(path, MAX_BYTES), path), path, _EXPECTED)
+        except StudyError:
+            raise refusal from None
+        headers = rows[0].cells if len(rows) > 1 else []
+        cased = len(set(map(squeeze, headers))) < len(set(headers)) == len(headers)
+        if not cased or any(len(row.cells) != len(headers) for row in rows):
+            raise
+    columns: dict[str, Sequence[str]] = {
+        header: cells for header, *cells in zip(*(row.cells for row in rows), strict=True)
+    }
+    numbers = [row.number for row in rows[1:]]
+    return _CasedTable(path, columns, numbers, usual_mark="." if delimiter == "," else None)
 
 
 def _from_result(result: Result, source: str) -> GivenLine:
@@ -136,6 +166,8 @@ def _from_result(result: Result, source: str) -> GivenLine:
 def _from_table(table: Table, source: str) -> GivenLine:
     """A row with a name under `existing` is a product already on sale. Every other row is a new product."""
     existing = table.find("existing")
+    if existing and table.is_numeric(existing) and not table.find("kept"):
+        existing = None  # it is a design variable
     names = table.texts(existing) if existing else [""] * len(table)
     rows = [row for row, name in enumerate(names) if not name]
     retired = _retired(table, names)

@@ -1,6 +1,6 @@
 """Results built by hand, whose sums follow from their decisions."""
 
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 
 from lineplan.result import (
     Compromise,
@@ -226,7 +226,7 @@ def with_platform(part="lid", limit="floor_space", **changes):
         OtherPurchase({"New press": 2, "Spare press": 1}, 690e3, result.profit - 3_900),
         OtherPurchase({"New press": 2}, 500e3, result.profit - 120_000),
     ]
-    fields = {
+    extras = {
         "shared_parts": [
             SharedPart(part, [[1, 2, 4], [3]], 320e3, 16.0),
             SharedPart("base", [[1], [2]], 0, 0),
@@ -240,7 +240,7 @@ def with_platform(part="lid", limit="floor_space", **changes):
             750e3, 5.0, 0.08, 1.0, result.profit - 412_500, 412_500.0, 600e3, 1.25, 1_645_626.0, others
         ),
     }
-    return replace(result, **(fields | changes))
+    return replace(result, **(extras | changes))
 
 
 def with_scenarios(names=("slump", "boom")):
@@ -280,6 +280,28 @@ def odd_everything():
         purchase=platform.purchase,
         warnings=[SCRIPT, FORMULA],
     )
+
+
+_SCALED = {
+    *("price", "unit_cost", "tooling_cost", "bought_in_cost", "design", "characteristics", "outlay"),
+    *("investment", "operating_cost", "hour_value", "relaxed_hour_value", "costs", "competitor_prices"),
+    *("saving", "limits", "gain", "cash_gain", "net_present_value", "revenue", "cost", "relaxed_profit"),
+    *("profit", "profit_today", "profit_without"),
+}
+
+
+def in_units(value, factor, scaled=False):
+    """A result with its money, lengths and characteristics multiplied by `factor`."""
+    if is_dataclass(value):
+        names = [each.name for each in fields(value)]
+        return replace(
+            value, **{n: in_units(getattr(value, n), factor, scaled or n in _SCALED) for n in names}
+        )
+    if isinstance(value, dict):
+        return {name: in_units(each, factor, scaled) for name, each in value.items()}
+    if isinstance(value, list):
+        return [in_units(each, factor, scaled) for each in value]
+    return value * factor if scaled and isinstance(value, float) else value
 
 
 EDGES = {

@@ -13,6 +13,7 @@ PHONE, PAPER, DESKTOP = 375, 672, 1280  # PAPER is A4 less the margins
 PAGES = {
     "plan": (write_report, plan(4)),
     **{name: (write_report, EDGES[name]) for name in ("one round", "infeasible", "long", "odd names")},
+    **{name: (write_report, EDGES[name]) for name in ("odd everything", "platform", "scenarios")},
     "comparison": (
         write_comparison_report,
         Comparison({SCRIPT: oddly_named(), FORMULA: plan(tooling=9e6)}, {SCRIPT: IMAGE}, {IMAGE: SCRIPT}),

@@ -145,6 +145,6 @@ def test_a_failed_write_leaves_the_old_page(tmp_path, monkeypatch):
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(REPORT_FILES)
 
 
-def test_a_summary_needs_no_template_engine():
-    code = "import sys, lineplan.report.summary; print('jinja2' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
+def test_a_plan_s_report_imports_nothing_slow():
+    code = "import sys, lineplan.report; print({'jinja2', 'pydantic', 'scipy'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

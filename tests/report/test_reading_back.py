@@ -1,11 +1,13 @@
 """What a report writes, `evaluate` can read."""
 
+from dataclasses import replace
+
 import pytest
 
 from lineplan.report import write_report
 from lineplan.run.given_line import read_line
 from lineplan_protocol.errors import StudyError
-from report.plans import EDGES
+from report.plans import EDGES, plan
 
 BODIES = {"body": ["steel", "glass"]}
 
@@ -35,6 +37,13 @@ def test_a_written_line_is_read_back_exactly(result, file, tmp_path):
     assert {name: each.tolist() for name, each in line.scenario_volumes.items()} == {
         name: [each.volume for each in scenario.products] for name, scenario in result.scenarios.items()
     }
+
+
+def test_names_that_differ_only_in_case_are_read_back(tmp_path):
+    design = {"p": 1.6e7, "P": 2.2e-9 / 3}
+    write_report(replace(plan(1), products=[replace(plan(1).products[0], design=design)]), tmp_path)
+    designs, _, _ = read_line(tmp_path / "products.csv", tmp_path).decisions(["P", "p"])
+    assert designs.tolist() == [[design["P"], design["p"]]]
 
 
 def test_a_typed_table_has_options_notes_and_existing_products(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 
 from lineplan.comparison import Comparison, Sweep
 from lineplan.report.summary import summarize, summarize_comparison, summarize_sweep
-from lineplan.report.wording import amount, number, percent, signed
+from lineplan.report.wording import alike, amount, number, percent, signed, trimmed
 from lineplan.result import Status
 from report.plans import EDGES, evaluated, long_line, oddly_named, plan
 
@@ -25,7 +25,7 @@ def test_the_decision_comes_first():
 @pytest.mark.parametrize("result", EDGES.values(), ids=EDGES)
 def test_a_summary_is_short_and_claims_no_optimum(result):
     text = summarize(result)
-    assert len(text.splitlines()) <= 40
+    assert len(text.splitlines()) <= 50
     assert not re.search(r"optim|global|bound\b|\bnan\b|None", text)
 
 
@@ -151,7 +151,14 @@ def test_a_sweep_without_tooling_says_that_more_always_wins():
         (signed(1200.0, like=1e6), "+1,200"),
         (number(199.99999997), "200.0"),
         (number(99.99999), "100.0"),
-        (number(1e-13, like=10.5), "0.00"),
+        (number(1e-13, like=10.5), "0"),
+        (number(0.0004, like=10.5), "0.00040"),
+        (number(0.37, like=1200, digits=3), "0.37"),
+        (amount(0.0039, like=23.4), "0.0039"),
+        (amount(3.2e-9, like=7e-7), "3.2e-09"),
+        (trimmed(2.5), "2.5"),
+        (alike([400.0, 0.0]), ["400", "0"]),
+        (alike([1.0, 1.25]), ["1.000", "1.250"]),
         (number(2.5e-12), "2.5e-12"),
         (percent(0.2497), "25.0%"),
         (percent(0.00036), "0.036%"),
