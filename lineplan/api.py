@@ -229,7 +229,8 @@ def sweep(
     most = 2 * line_size(study, case, None)
     if isinstance(products, str | int):
         raise StudyError(f"products must list the sizes to try, such as range(1, 9), not {products!r}.")
-    sizes = sorted(set(range(1, most + 1, -(-most // 12)) if products is None else map(index, products)))
+    usual = range(1, most + 1, -(-most // 12)) if most else [0]
+    sizes = sorted(set(usual if products is None else map(index, products)))
     if not sizes:
         raise StudyError("A sweep needs at least one number of products.")
     jobs = {

@@ -1,7 +1,9 @@
-"""Several plans side by side: the cases of a study, or the sizes of its line."""
+"""Several plans side by side: a study's cases, the sizes of its line, or the values of one of its numbers."""
 
 import json
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from itertools import pairwise
 
 from lineplan.result import FORMAT, Result
 
@@ -62,3 +64,65 @@ class Sweep:
         profits = {size: result.profit for size, result in self.results.items()}
         stored = {"recommended": self.recommended, "profits": profits, "failures": self.failures}
         return json.dumps({"format": FORMAT, **stored}, indent=1, ensure_ascii=False) + "\n"
+
+
+@dataclass(frozen=True)
+class Shift:
+    """What differs between the plans for two neighbouring values. The change lies somewhere between them."""
+
+    before: float
+    after: float
+    purchase: bool
+    line: bool  # the number of products made, their options, or which existing products are kept
+
+
+def offered(result: Result) -> Counter[tuple[str, ...]]:
+    """How many products are made with each set of options' levels."""
+    return Counter(tuple(product.options.values()) for product in result.products if product.volume > 0)
+
+
+def _shift(before: float, after: float, plans: tuple[Result, Result]) -> Shift:
+    purchases = [{name: kind.bought for name, kind in plan.machines.items() if kind.bought} for plan in plans]
+    lines = [
+        (offered(plan), {name for name, each in plan.existing.items() if not each.kept}) for plan in plans
+    ]
+    return Shift(before, after, purchases[0] != purchases[1], lines[0] != lines[1])
+
+
+@dataclass(frozen=True, repr=False)
+class ValueSweep:
+    """`results` by the value of one number, ascending. `failures` says why any other value has no plan."""
+
+    key: str  # as it was asked for
+    path: str  # in full, from its department
+    results: dict[float, Result]
+    failures: dict[float, str] = field(default_factory=dict)
+
+    @property
+    def shifts(self) -> list[Shift]:
+        """Where the purchase or the line changes."""
+        steps = (_shift(a, b, (self.results[a], self.results[b])) for a, b in pairwise(self.results))
+        return [step for step in steps if step.purchase or step.line]
+
+    def __repr__(self) -> str:
+        return f"<ValueSweep of {self.key} over {', '.join(f'{value:g}' for value in self.results)}>"
+
+    def __str__(self) -> str:
+        from lineplan.report.summary import summarize_value_sweep
+
+        return summarize_value_sweep(self)
+
+    def to_json(self) -> str:
+        stored = {
+            "key": self.key,
+            "path": self.path,
+            "profits": {value_name(value): result.profit for value, result in self.results.items()},
+            "shifts": [asdict(shift) for shift in self.shifts],
+            "failures": {value_name(value): reason for value, reason in self.failures.items()},
+        }
+        return json.dumps({"format": FORMAT, **stored}, indent=1, ensure_ascii=False) + "\n"
+
+
+def value_name(value: float) -> str:
+    """A value as sweep.json and its plan's folder name it."""
+    return f"{value:.15g}"

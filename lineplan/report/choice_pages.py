@@ -140,12 +140,14 @@ def columns(results: Mapping[str, Result], best: str | None, *, products: bool) 
         rows += side_by_side.by_product(plans, side_by_side.key_variables(plans))
         if any(product.fitted_to for plan in plans for product in plan.products):
             notes.append(f"{_FITTED} This product's design is fitted to a machine's limit.")
-        notes.append("Each case numbers its own products, so a row may hold quite different ones.")
+        notes.append("Each plan numbers its own products, so a row may hold quite different ones.")
     elif products:
-        notes.append("The lines are too long to show product by product. The CSV table has them all.")
+        notes.append("The lines are too long to show product by product. Each plan's products.csv has them.")
     like, cells = max(map(findings.turnover, plans)), []
     for section, members in groupby(rows, key=lambda row: row.section):
-        cells += [[section], *([with_unit(row.item, row.unit), *_cells(row, plans, like)] for row in members)]
+        written = [[with_unit(row.item, row.unit), *_cells(row, plans, like)] for row in members]
+        if filled := [row for row in written if any(row[1:])]:
+            cells += [[section], *filled]
     names = [f"{name} (not feasible)" if result.faults else name for name, result in results.items()]
     marked = None if best is None else list(results).index(best) + 1
     table = Table("", ["", *names], cells, marked=marked)

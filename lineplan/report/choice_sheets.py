@@ -1,6 +1,6 @@
 """The CSV tables that set plans side by side."""
 
-from lineplan.comparison import Comparison, Sweep
+from lineplan.comparison import Comparison, Sweep, ValueSweep
 from lineplan.report import findings, side_by_side
 from lineplan.report.sheets import Sheet, prefixed, sheet
 from lineplan.result import Result
@@ -63,3 +63,20 @@ def sweep_sheet(sweep: Sweep) -> Sheet:
         rows[size] = {"recommended": int(size == sweep.recommended), **_swept(plan)}
     first = ["products", "recommended", "status", *_AMOUNTS]
     return sheet(first, [{"products": size, **rows[size]} for size in sorted(rows)])
+
+
+def value_sweep_sheet(sweep: ValueSweep) -> Sheet:
+    rows: dict[float, dict[str, object]] = {
+        value: {"status": f"no plan: {why}"} for value, why in sweep.failures.items()
+    }
+    shifts = {shift.after: shift for shift in sweep.shifts}
+    for value, plan in sweep.results.items():
+        shift = shifts.get(value)
+        rows[value] = {
+            **_swept(plan),
+            "purchase_changed": int(bool(shift and shift.purchase)),
+            "line_changed": int(bool(shift and shift.line)),
+            **prefixed("bought", {name: machine.bought for name, machine in plan.machines.items()}),
+        }
+    first = ["key", "value", "status", *_AMOUNTS, "purchase_changed", "line_changed"]
+    return sheet(first, [{"key": sweep.path, "value": value, **rows[value]} for value in sorted(rows)])

@@ -20,7 +20,7 @@ def what_to_buy(result: Result) -> str | None:
     if not result.machines:
         return None
     if not bought(result):
-        if result.faults:
+        if result.faults or any(limit.gain != 0 for limit in result.limits):  # a limit may be the reason
             return "No machine is bought."
         if any(machine.hours > 0 for machine in result.machines.values()):
             return "No machine is bought: those already owned are enough."

@@ -1,22 +1,21 @@
-"""A plan, a comparison or a sweep as plain text for a terminal."""
+"""A plan, a comparison or a sweep as plain text for a terminal.
 
-import textwrap
-import unicodedata
-from collections.abc import Iterable
+A solve waits for its summary, so what only the others need is imported when they are asked for.
+"""
 
-from lineplan.comparison import Comparison, Sweep
-from lineplan.report import existing, findings, limits, plant, purchase, scenarios, verdicts
-from lineplan.report.blocks import Notice, Table
+from typing import TYPE_CHECKING
+
+from lineplan.report import existing, findings, limits, plant, purchase, scenarios
+from lineplan.report.blocks import Table
 from lineplan.report.cautions import cautions, warnings
-from lineplan.report.wording import percent, plain
+from lineplan.report.terminal import Paragraph, as_text, fits
+from lineplan.report.wording import percent
 from lineplan.result import Result
 
-_WIDTH = 100
-_CELL = 40
-_FAULTS = 20
+if TYPE_CHECKING:
+    from lineplan.comparison import Comparison, Sweep, ValueSweep
 
-# A list is a paragraph whose items each start a line.
-Paragraph = list[str | None] | Notice | Table
+_FAULTS = 20
 
 
 def summarize(result: Result) -> str:
@@ -34,7 +33,7 @@ def summarize(result: Result) -> str:
             ],
             [findings.title(result), findings.on_paper(result), accounts],
         ]
-    return _text(
+    return as_text(
         [
             *opening,
             *warnings(result),
@@ -53,24 +52,36 @@ def summarize(result: Result) -> str:
     )
 
 
-def summarize_comparison(comparison: Comparison) -> str:
+def summarize_comparison(comparison: "Comparison") -> str:
+    from lineplan.report import verdicts
+
     paragraphs: list[Paragraph] = [[verdicts.comparison_headline(comparison), verdicts.margin(comparison)]]
     if comparison.results:
         paragraphs.append(verdicts.case_ranking(comparison))
     if (best := verdicts.best_case(comparison)) is not None:
         described = comparison.descriptions.get(best)
         paragraphs.append([described and f"{best}: {described}", *_purchase(comparison.results[best])])
-    return _text([*paragraphs, *verdicts.comparison_cautions(comparison)])
+    return as_text([*paragraphs, *verdicts.comparison_cautions(comparison)])
 
 
-def summarize_sweep(sweep: Sweep) -> str:
+def summarize_sweep(sweep: "Sweep") -> str:
+    from lineplan.report import verdicts
+
     paragraphs: list[Paragraph] = [[verdicts.sweep_headline(sweep)]]
     if sweep.results:
         paragraphs = [
             [verdicts.sweep_headline(sweep), verdicts.sweep_reason(sweep)],
             verdicts.size_ranking(sweep),
         ]
-    return _text([*paragraphs, *verdicts.sweep_cautions(sweep)])
+    return as_text([*paragraphs, *verdicts.sweep_cautions(sweep)])
+
+
+def summarize_value_sweep(sweep: "ValueSweep") -> str:
+    from lineplan.report import value_sweep
+
+    table = [value_sweep.value_table(sweep)] if sweep.results else []
+    shifts: Paragraph = [*value_sweep.shifts(sweep)]
+    return as_text([[value_sweep.headline(sweep)], *table, shifts, *value_sweep.cautions(sweep)])
 
 
 def _purchase(result: Result) -> list[str | None]:
@@ -86,57 +97,6 @@ def _products(result: Result) -> Table:
     """With as many options and characteristics as fit the width."""
     for count in range(6, 0, -1):
         table = findings.product_table(result, count)
-        if max(map(_columns, _table(table))) <= _WIDTH:
+        if fits(table):
             return table
     return findings.product_table(result, 0)
-
-
-def _text(paragraphs: Iterable[Paragraph]) -> str:
-    return "\n\n".join(filter(None, ("\n".join(_lines(paragraph)) for paragraph in paragraphs)))
-
-
-def _lines(paragraph: Paragraph) -> list[str]:
-    if isinstance(paragraph, Table):
-        return _table(paragraph) if paragraph.rows else []
-    if isinstance(paragraph, Notice):
-        title, text = paragraph.title, paragraph.text
-        paragraph = [f"{title} {text}"] if title.endswith(":") else [title, text]
-    return [line for item in paragraph if item for line in _wrap(plain(item))]
-
-
-def _wrap(text: str) -> list[str]:
-    # A setting is to be copied, so it stays on one line. `plain` has left no NUL to be confused with.
-    lines = textwrap.wrap(
-        text.replace(" = ", "\0=\0"),
-        _WIDTH,
-        subsequent_indent="  " if text.startswith("- ") else "",
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-    return [line.replace("\0", " ") for line in lines]
-
-
-def _table(table: Table) -> list[str]:
-    rows = [[_shortened(plain(cell)) for cell in row] for row in (table.headers, *table.rows)]
-    widths = [max(map(_columns, column)) for column in zip(*rows, strict=True)]
-
-    def padded(index: int, cell: str) -> str:
-        room = " " * (widths[index] - _columns(cell))
-        return cell + room if index in table.words else room + cell
-
-    return ["  " + "  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in rows]
-
-
-def _shortened(cell: str) -> str:
-    """Cut from the middle, since long names tend to differ at their ends."""
-    return cell if len(cell) <= _CELL else f"{cell[: _CELL - 15]}...{cell[-12:]}"
-
-
-def _columns(text: str) -> int:
-    """The width in a terminal, where East Asian characters take two columns and accents none."""
-    return sum(
-        0
-        if unicodedata.category(letter) in ("Mn", "Me", "Cf")
-        else 1 + (unicodedata.east_asian_width(letter) in "WF")
-        for letter in text
-    )

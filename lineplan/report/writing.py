@@ -16,7 +16,7 @@ from lineplan_protocol.atomic import write_atomically
 from lineplan_services.reading.spreadsheet import write_csv
 
 if TYPE_CHECKING:
-    from lineplan.comparison import Comparison, Sweep
+    from lineplan.comparison import Comparison, Sweep, ValueSweep
 
 PAGE_FILE, COMPARISON_FILE, SWEEP_FILE = "report.html", "comparison.csv", "sweep.csv"
 REPORT_FILES = (PAGE_FILE, *PLAN_SHEETS)
@@ -36,11 +36,16 @@ def write_comparison_report(comparison: "Comparison", folder: str | PathLike[str
     return _write(Path(folder), page, {COMPARISON_FILE: comparison_sheet(comparison)})
 
 
-def write_sweep_report(sweep: "Sweep", folder: str | PathLike[str]) -> Path:
+def write_sweep_report(sweep: "Sweep | ValueSweep", folder: str | PathLike[str]) -> Path:
     """Write `report.html` and `sweep.csv`, and return the page's path."""
+    from lineplan.comparison import ValueSweep
     from lineplan.report.choice_pages import sweep_page
-    from lineplan.report.choice_sheets import sweep_sheet
+    from lineplan.report.choice_sheets import sweep_sheet, value_sweep_sheet
+    from lineplan.report.value_sweep import value_sweep_page
 
+    if isinstance(sweep, ValueSweep):
+        page = value_sweep_page(sweep, SWEEP_FILE)
+        return _write(Path(folder), page, {SWEEP_FILE: value_sweep_sheet(sweep)})
     return _write(Path(folder), sweep_page(sweep, SWEEP_FILE), {SWEEP_FILE: sweep_sheet(sweep)})
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import fields, is_dataclass, replace
 
+from lineplan.comparison import ValueSweep
 from lineplan.result import (
     Compromise,
     Convergence,
@@ -280,6 +281,17 @@ def odd_everything():
         purchase=platform.purchase,
         warnings=[SCRIPT, FORMULA],
     )
+
+
+def budget_sweep(key="budget"):
+    """No plan at 0; then no purchase; then a purchase; then the same; then another line."""
+    full = with_range(starts=0)
+    poor = summed(
+        replace(full, machines={"Old press": full.machines["Old press"]}, products=full.products[:2])
+    )
+    other = with_range(levels=("glass", "glass", "steel", "plastic"), profit=full.profit + 2e5)
+    results = {4e5: poor, 8e5: full, 1.2e6: full, 1.6e6: other}
+    return ValueSweep(key, f"manufacturing.{key}", results, {0.0: "No machine can draw the shell."})
 
 
 _SCALED = {

@@ -6,7 +6,7 @@ import pytest
 
 from lineplan.comparison import Comparison, Sweep
 from lineplan.report import write_comparison_report, write_report, write_sweep_report
-from report.plans import EDGES, FORMULA, IMAGE, SCRIPT, oddly_named, plan
+from report.plans import EDGES, FORMULA, IMAGE, SCRIPT, budget_sweep, oddly_named, plan
 
 PHONE, PAPER, DESKTOP = 375, 672, 1280  # PAPER is A4 less the margins
 
@@ -18,6 +18,7 @@ PAGES = {
         write_comparison_report,
         Comparison({SCRIPT: oddly_named(), FORMULA: plan(tooling=9e6)}, {SCRIPT: IMAGE}, {IMAGE: SCRIPT}),
     ),
+    "value sweep": (write_sweep_report, budget_sweep(SCRIPT)),
     "sweep": (write_sweep_report, Sweep({size: plan(size) for size in range(1, 15)}, {15: SCRIPT})),
 }
 
