@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from lineplan.launch.local import local_workers, start_workers
+from lineplan.launch.open_files import make_room
 from lineplan.run.events import Watcher
 
 if TYPE_CHECKING:
@@ -78,7 +79,11 @@ def host(
 ) -> Outcome:
     """Open a hub, keep its workers running, and do `work` with it."""
     with ExitStack() as stack:
+        if hosting.bind or hosting.cluster:
+            make_room(len(hosting.local), open_to_others=True)
         started = stack.enter_context(start_workers(hosting.local))
+        if hosting.local:
+            watcher.log(f"Starting {', '.join(dict.fromkeys(role for role, _, _ in hosting.local))}.")
         from lineplan_coordinator.transport.hub import Hub
         from lineplan_protocol.sockets import Pace
 

@@ -169,6 +169,33 @@ async def test_a_local_worker_is_restarted_until_it_has_died_too_often(rig):
 
 
 @scenario
+async def test_a_fork_server_that_is_killed_is_replaced_with_its_workers(rig):
+    hub = await rig.open()
+    async with local_workers(hub, [ENGINEER], program=TOY) as started:
+        await hub.setup("engineering", {"factor": 3}, anything)
+        (first,) = started.pids
+        server = psutil.Process(first).parent()
+        assert server.ppid() == os.getpid() and server.num_threads() == 1
+        server.kill()
+        await until(lambda: said(rig.log, "died (its fork server's signal 9") and gone(first))
+        assert await rig.ask() == {"y": 3, "by": started.pids[0]}
+        server = psutil.Process(started.pids[0]).parent()
+    assert not server.is_running()
+
+
+@scenario
+async def test_a_fork_server_that_cannot_start_is_quoted(rig):
+    hub = await rig.open()
+    with pytest.raises(
+        RunError, match=r"(?s)died 2 times, last with its fork server's exit status 1.*no NumPy"
+    ):
+        async with local_workers(
+            hub, [ENGINEER], restarts=1, program=["-Sc", "raise SystemExit('no NumPy')"]
+        ):
+            await hub.wait_for_roles()
+
+
+@scenario
 async def test_a_local_worker_that_cannot_read_its_files_raises_their_problems(rig):
     hub = await rig.open()
     with pytest.raises(StudyError) as caught:

@@ -7,7 +7,6 @@ and a simulation that crashes would take the Dask worker with it.
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,15 +17,16 @@ from typing import Any
 
 import msgpack
 
-from lineplan.launch.local import Child
+from lineplan.launch.child import Child, stop
+from lineplan.launch.forks import ForkServer
 from lineplan_protocol.connection import Connection
 from lineplan_protocol.errors import RunError, StudyError
 from lineplan_protocol.messages import Goodbye, pack
 from lineplan_protocol.sockets import Pace
+from lineplan_services.fork_server import WorkerRequest
 
 ROLE = "engineering"
 _RESTARTS = 3
-_HEALTHY_SECONDS = 60.0  # a process that lived this long has its earlier deaths forgiven
 
 
 def pack_order(folder: Path, files: Sequence[str], keys: Path, address: str, patience: float) -> bytes:
@@ -103,8 +103,12 @@ def _keep_worker(scratch: Path, address: str, patience: float, wanted: Callable[
     keys = scratch / "keys"
     # The process would wait for a coordinator for ever, so we keep a line of our own to see if one is there.
     # A goodbye from someone who never joined is the one greeting that a hub passes over in silence.
-    with closing(Connection(address, ROLE, pack(Goodbye()), keys, Pace())) as line:
-        child = Child((ROLE, scratch / "study"), ("-m", __name__))
+    with (
+        closing(Connection(address, ROLE, pack(Goodbye()), keys, Pace())) as line,
+        closing(ForkServer()) as server,
+    ):
+        study = str(scratch / "study")  # it works there, so that what a simulation writes is removed with it
+        child = Child(WorkerRequest(ROLE, study, None, None, cwd=study), server)
         try:
             child.direct(address, keys)
             reached, heard = False, time.monotonic()
@@ -119,31 +123,12 @@ def _keep_worker(scratch: Path, address: str, patience: float, wanted: Callable[
                         f"cannot reach this run at {address} (tried for {patience:g} s). Give --bind "
                         "tcp://HOST:PORT with an address of this machine that the cluster can connect to."
                     )
-                if child.process.poll() is None:
-                    child.trim_output()
-                else:
-                    _revive(child)
+                server.listen()
+                if child.fork.ending:
+                    child.restart(_RESTARTS)
                     child.direct(address, keys)
+                else:
+                    child.trim_output()
         finally:
-            child.finish()
-
-
-def _revive(child: Child) -> None:
-    if error := child.named_error():
-        raise error
-    child.deaths = 1 if time.monotonic() - child.born > _HEALTHY_SECONDS else child.deaths + 1
-    if child.deaths > _RESTARTS:
-        lines = "".join(f"\n  {line}" for line in child.last_lines())
-        raise RunError(
-            f"the engineering worker died {child.deaths} times, last with {child.ending()}."
-            + (f" It printed:{lines}" if lines else "")
-        )
-    child.finish()
-    child.start()
-
-
-if __name__ == "__main__":
-    from lineplan_services.__main__ import main
-
-    os.chdir(sys.argv[2])  # the study's copy, so that what a simulation writes is removed with it
-    sys.exit(main())
+            child.finish()  # at once, since the run may be waiting for this slot
+            stop([child])
