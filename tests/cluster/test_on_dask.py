@@ -1,5 +1,6 @@
 import asyncio
 import json
+import os
 import shutil
 import signal
 import socket
@@ -159,10 +160,11 @@ def test_a_run_sends_only_engineering_and_leaves_nothing_however_it_ends(dask, t
         [sys.executable, "-m", "lineplan", *command],
         stderr=subprocess.PIPE,
         text=True,
-        env={"TMPDIR": str(tmp_path)},
+        env={**os.environ, "TMPDIR": str(tmp_path)},
     ) as run:
         try:
-            until(began.exists)
+            until(lambda: began.exists() or run.poll() is not None)
+            assert run.poll() is None, run.stderr.read()
             (copy,) = dask.copies()
             sent = {path.relative_to(copy).as_posix() for path in copy.rglob("*") if path.is_file()}
             run.send_signal(stop)
