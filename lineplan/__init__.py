@@ -10,11 +10,13 @@ if TYPE_CHECKING:
     from lineplan.result import Result, Status, load_result
     from lineplan.study import Study, load_study
     from lineplan_protocol.errors import RunError, StudyError
+    from lineplan_services.marketing.fitting import Fit, fit
     from lineplan_services.own.declaration import Subproblem, Variable
 
 __all__ = [
     "Agreement",
     "Comparison",
+    "Fit",
     "Result",
     "RunError",
     "Status",
@@ -26,6 +28,7 @@ __all__ = [
     "compare",
     "coordinate",
     "evaluate",
+    "fit",
     "load_result",
     "load_study",
     "serve",
@@ -41,6 +44,7 @@ _HOMES = {
     "lineplan.result": ("Result", "Status", "load_result"),
     "lineplan.study": ("Study", "load_study"),
     "lineplan_protocol.errors": ("RunError", "StudyError"),
+    "lineplan_services.marketing.fitting": ("Fit", "fit"),
     "lineplan_services.own.declaration": ("Subproblem", "Variable"),
 }
 

@@ -22,19 +22,30 @@ def _columns(text: str) -> Any:
     return _column(text, "COL,COL")
 
 
+def _flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text, rich_help_panel="Columns")
+
+
+def _file(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="The file", show_default=False)
+
+
 def _sampling(text: str) -> Any:
     return typer.Option(help=text, metavar="N", rich_help_panel="Hierarchical Bayes")
 
 
 def fit(
     survey: Annotated[
-        Path, typer.Argument(help="The answers, CSV or xlsx: a row for each alternative shown.")
+        Path,
+        typer.Argument(help="The answers, CSV or xlsx: a row for each alternative shown, or for each task."),
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for partworths.csv and fit.json.")],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for partworths.csv, draws.npz and fit.json.")
+    ],
     model: Annotated[Model, typer.Option(help="Plain logit (mnl) or hierarchical Bayes (hb).")],
-    choice: Annotated[str, _column("Holds 1 for the chosen alternative and 0 for the others.")],
-    task: Annotated[str, _column("Tells a respondent's tasks apart.")],
+    choice: Annotated[str, _column("Holds 1 in the chosen row, or the chosen alternative's number.")],
     respondent: Annotated[str, _column("Tells the respondents apart.")],
+    task: Annotated[str | None, _column("Tells a respondent's tasks apart, unless each is one row.")] = None,
     weight: Annotated[str | None, _column("Each respondent's weight.")] = None,
     linear: Annotated[
         list[str] | None, _columns("Attributes with one slope, not a worth for each level.")
@@ -47,6 +58,25 @@ def fit(
     none: Annotated[
         str | None,
         _column("Marks the rows for buying nothing, if they are not all zero or empty.", "COL[=VALUE]"),
+    ] = None,
+    implicit_none: Annotated[
+        bool, _flag("--implicit-none", "A task in which nothing is chosen means buying nothing.")
+    ] = False,
+    would_buy: Annotated[
+        str | None, _column("A second answer: whether the chosen product would be bought.", "COL[=YES]")
+    ] = None,
+    alternative: Annotated[str | None, _column("Labels the alternatives of a task.")] = None,
+    wide: Annotated[
+        list[str] | None, _column("With a row for each task: the alternatives, as headings call them.", "A,B")
+    ] = None,
+    constants: Annotated[bool, _flag("--constants", "Fit a constant for each alternative.")] = False,
+    group: Annotated[
+        list[str] | None, _column("0/1 columns that are the levels of one attribute.", "NAME=COL,COL")
+    ] = None,
+    sheet: Annotated[str | None, _file("The workbook's sheet.", "NAME")] = None,
+    encoding: Annotated[str | None, _file("The code page, if the file is not Unicode.", "NAME")] = None,
+    decimal_mark: Annotated[
+        str | None, _file("A point or a comma, if the cells leave it open.", "MARK")
     ] = None,
     decreasing: Annotated[
         list[str] | None, _columns("Utility must fall as these rise, as with price.")
@@ -77,6 +107,15 @@ def fit(
             attributes=",".join(attributes or ()),
             drop=",".join(drop or ()),
             none=none,
+            implicit_none=implicit_none,
+            would_buy=would_buy,
+            alternative=alternative,
+            wide=",".join(wide or ()),
+            constants=constants,
+            group=group or (),
+            sheet=sheet,
+            encoding=encoding,
+            decimal_mark=decimal_mark,
             decreasing=",".join(decreasing or ()),
             holdout=holdout,
             iterations=iterations,

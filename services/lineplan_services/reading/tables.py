@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
@@ -55,6 +55,7 @@ class Table:
         self.headers = tuple(columns)
         self._columns, self._row_numbers = columns, row_numbers
         self._marks = stated_mark, usual_mark
+        self._origins: Mapping[str, Sequence[str | None]] = {}  # each cell's heading in the file
         self._positions = {header: position for position, header in enumerate(columns)}
         self._squeezed = {squeeze(header): header for header in columns}
 
@@ -71,7 +72,48 @@ class Table:
         return self._reader.decimal_mark
 
     def place(self, row_index: int, header: str) -> str:
+        if header in self._origins:
+            header = self._origins[header][row_index] or header
         return f"{self.source}, row {self._row_numbers[row_index]}, column {quote(header)}"
+
+    def only(self, rows: Sequence[int]) -> "Table":
+        """Some of the rows."""
+        return self.rearranged(rows, {header: [header] * len(rows) for header in self.headers}, {}, {})
+
+    def rearranged(
+        self,
+        rows: Sequence[int],
+        sources: Mapping[str, Sequence[str | None]],
+        added: Mapping[str, Sequence[str]],
+        fillers: Mapping[str, str],
+    ) -> "Table":
+        """A table of these rows, whose messages still name the cells of the file.
+
+        `sources` gives, for each new column and row, the column that its cell comes from. Where that is
+        None, the cell is the column's filler or is empty. `added` holds columns of new cells.
+        """
+        columns: dict[str, Sequence[str]] = {}
+        origins: dict[str, Sequence[str | None]] = {}
+        for header, headers in sources.items():
+            pairs, filler = list(zip(headers, rows, strict=True)), fillers.get(header, "")
+            columns[header] = [self._columns[old][row] if old else filler for old, row in pairs]
+            origins[header] = (
+                [self._origins[old][row] if old in self._origins else old for old, row in pairs]
+                if self._origins
+                else headers
+            )
+        stated, usual = self._marks
+        numbers = [self._row_numbers[row] for row in rows]
+        table = Table(
+            self.path,
+            columns | dict(added),
+            numbers,
+            sheet=self.sheet,
+            stated_mark=stated or self.decimal_mark,
+            usual_mark=usual,
+        )
+        table._origins = origins
+        return table
 
     def find(self, name: str) -> str | None:
         """The header that is `name`, whatever the letter case and spacing."""

@@ -19,6 +19,28 @@ class Answers:
     offered: Mask  # slots x tasks; False pads a smaller task
     respondent: Indices  # for each task
     weights: Array  # for each respondent, as the survey gives them
+    # For each task, the one asked with it: itself, or for the forced choice of a dual response, the other.
+    asked_with: Indices | None = None
+
+    @property
+    def is_main(self) -> Mask:
+        own = np.arange(len(self.respondent))
+        return own == (own if self.asked_with is None else self.asked_with)
+
+    def with_forced_choices(self, forced: "Answers", declined: Mask) -> "Answers":
+        """Add the preference of those who would then not buy.
+
+        P(prefers j, would buy) is the logit of j with "none" on offer. P(prefers j, would not) is the logit
+        of j without it, times that of "none" with it: two tasks, which is how they are stored.
+        """
+        forced, padding = forced.only(declined), (0, len(self.design) - len(forced.design))
+        return Answers(
+            np.hstack([self.design, np.pad(forced.design, (padding, (0, 0), (0, 0)))]),
+            np.hstack([self.offered, np.pad(forced.offered, (padding, (0, 0)))]),
+            np.append(self.respondent, forced.respondent),
+            self.weights,
+            np.append(np.arange(len(declined)), np.flatnonzero(declined)),
+        )
 
     @property
     def task_weights(self) -> Array:

@@ -17,6 +17,8 @@ from scipy.special import expit
 from lineplan_protocol.department import Array
 from lineplan_services.marketing.fitting.answers import Mask
 
+Kind = Literal["levels", "linear", "categorical", "position"]  # a position is fitted, but is no part-worth
+
 NONE = "none"
 _BEND = 0.25  # logit units over which the price rule bends a parameter towards zero
 
@@ -24,7 +26,7 @@ _BEND = 0.25  # logit units over which the price rule bends a parameter towards 
 @dataclass(frozen=True)
 class SurveyAttribute:
     name: str
-    kind: Literal["levels", "linear", "categorical"]
+    kind: Kind
     levels: tuple[str, ...]  # numbers ascend; a linear attribute has its two surveyed ends
 
     @property
@@ -55,7 +57,7 @@ class SurveyAttribute:
             # Orthonormal polynomials let the sampler learn that people differ in slope and curvature far
             # more than in wiggles. Levels without an order get Helmert's contrasts.
             polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, count), count - 1)
-            shapes = np.tri(count) if self.kind == "categorical" else polynomials
+            shapes = np.tri(count) if self.kind in ("categorical", "position") else polynomials
             worths = np.asarray(np.linalg.qr(shapes)[0][:, 1:], dtype=float)
         basis: Array = worths[1:] - worths[0]
         if self.kind == "linear":
@@ -103,7 +105,7 @@ class Coding:
             worths = attribute.level_design() @ coefficients[:, start:end].T
             centre = worths.mean(axis=0)
             none -= centre
-            for index in attribute.column_order():
+            for index in attribute.column_order() if attribute.kind != "position" else ():
                 columns[f"{attribute.name}:{attribute.levels[index]}"] = worths[index] - centre
         return columns | {NONE: none}
 

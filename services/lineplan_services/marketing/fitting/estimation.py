@@ -1,6 +1,6 @@
 """One fit, from the survey's file to the files of its result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
 from lineplan_services.marketing.fitting.coding import NONE
+from lineplan_services.marketing.fitting.columns import Layout
 from lineplan_services.marketing.fitting.diagnostics import diagnose
 from lineplan_services.marketing.fitting.hierarchical import MOST_DRAWS, sample_posterior
 from lineplan_services.marketing.fitting.holdout import Holdout, hide_tasks, score
@@ -17,7 +18,7 @@ from lineplan_services.marketing.fitting.logit import Collinear, Logit, NoEstima
 from lineplan_services.marketing.fitting.output import PARTWORTHS, check_destination, make_folder, write_fit
 from lineplan_services.marketing.fitting.result import Component, Fit, LogitDiagnostics
 from lineplan_services.marketing.fitting.survey import Survey, read_survey
-from lineplan_services.reading.names import listing, quote
+from lineplan_services.reading.names import fold, listing, quote
 
 Names = str | Sequence[str]
 Progress = Callable[[str, int, int], None]
@@ -38,7 +39,7 @@ def fit(
     *,
     model: str,
     choice: str,
-    task: str,
+    task: str | None = None,
     respondent: str,
     weight: str | None = None,
     linear: Names = (),
@@ -46,6 +47,15 @@ def fit(
     attributes: Names = (),
     drop: Names = (),
     none: str | None = None,
+    implicit_none: bool = False,
+    would_buy: str | None = None,
+    alternative: str | None = None,
+    wide: Names = (),
+    constants: bool = False,
+    group: Names | Mapping[str, Names] = (),
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal_mark: str | None = None,
     decreasing: Names = (),
     holdout: int = 2,
     iterations: int = 10_000,
@@ -64,11 +74,31 @@ def fit(
     path, folder = Path(survey), Path(out)
     check_destination(folder, path, overwrite=overwrite)
     marker, equals, value = (none or "").partition("=")
-    named: dict[str, Sequence[str]] = {"choice": [choice], "task": [task], "respondent": [respondent]}
-    named |= {"weight": [weight] if weight else [], "none": [marker] if none else []}
+    second, given, yes = (would_buy or "").partition("=")
+    named: dict[str, Sequence[str]] = {
+        "choice": [choice],
+        "respondent": [respondent],
+        "none": [marker] if none else [],
+    }
+    singles = {"task": task, "weight": weight, "would-buy": second, "alternative": alternative}
+    named |= {option: [name] if name else [] for option, name in singles.items()}
     lists = {"linear": linear, "categorical": categorical, "attributes": attributes, "drop": drop}
     named |= {option: _split(names) for option, names in (lists | {"decreasing": decreasing}).items()}
-    data = read_survey(path, named, value if equals else None)
+    if decimal_mark not in (None, ".", ","):
+        raise StudyError(f'--decimal-mark is {quote(decimal_mark)}. Give "." or ",".')
+    layout = Layout(
+        named=named,
+        none_value=value if equals else None,
+        buy_value=yes if given else None,
+        implicit_none=implicit_none,
+        wide=_split(wide),
+        constants=constants,
+        groups=_groups(group),
+        sheet=sheet,
+        encoding=encoding,
+        decimal_mark=decimal_mark,
+    )
+    data = read_survey(path, layout)
     logit = _identified_logit(data)
     if model == "hb" and len(data.respondents) < 2:
         raise StudyError(
@@ -98,6 +128,17 @@ def fit(
 
 def _split(names: Names) -> list[str]:
     return [name.strip() for name in (names.split(",") if isinstance(names, str) else names) if name.strip()]
+
+
+def _groups(group: Names | Mapping[str, Names]) -> dict[str, Sequence[str]]:
+    if isinstance(group, Mapping):
+        pairs = list(group.items())
+    else:
+        pairs = [text.partition("=")[::2] for text in ([group] if isinstance(group, str) else group) if text]
+    groups: dict[str, Sequence[str]] = {name.strip(): _split(members) for name, members in pairs}
+    if len(groups) < len(pairs) or not all(fold(name) and members for name, members in groups.items()):
+        raise StudyError("--group takes a new attribute's name and its 0/1 columns, as in brand=acme,zenith.")
+    return groups
 
 
 def _check_settings(
@@ -137,7 +178,8 @@ def _identified_logit(survey: Survey) -> Logit:
         if error.levels == [NONE]:
             raise StudyError(
                 f'{survey.source}: "none" is chosen always or never, so no finite utility fits it. '
-                "Check --none, or delete the rows for it."
+                "Check --none, or delete the rows for it. If it has a row only where it was chosen, add "
+                "--implicit-none."
             ) from None
         names = listing(error.levels)
         raise StudyError(
@@ -157,7 +199,7 @@ def _logit_result(survey: Survey, logit: Logit, folder: Path, seed: int) -> Fit:
         model="mnl",
         survey=survey.source,
         respondents=len(survey.respondents),
-        tasks=len(survey.answers.respondent),
+        tasks=int(survey.answers.is_main.sum()),
         attributes=survey.coding.attributes,
         has_none=survey.has_none,
         log_likelihood=logit.log_likelihood,
@@ -170,7 +212,8 @@ def _logit_result(survey: Survey, logit: Logit, folder: Path, seed: int) -> Fit:
         seed=seed,
         draws=0,
         notes=tuple(survey.notes),
-        warnings=() if survey.has_none else (_NO_NONE,),
+        warnings=(*survey.warnings, *(() if survey.has_none else (_NO_NONE,))),
+        exclusive=survey.exclusive,
         partworths=folder / PARTWORTHS,
     )
 
@@ -226,7 +269,7 @@ def _with_holdout(
     """Score a second fit, made without some tasks. The result itself keeps every answer."""
     random = np.random.default_rng([result.seed, 1])
     hidden = hide_tasks(survey.answers, count, random)
-    shown, unseen = survey.answers.only(~hidden), survey.answers.only(hidden)
+    shown, unseen = survey.answers.only(~hidden), survey.answers.only(hidden & survey.answers.is_main)
     skipped = "There is no hold-out score: too few answers are left when some are hidden."
     if not unseen.task_weights.any():
         return replace(result, notes=(*result.notes, skipped))
@@ -235,7 +278,7 @@ def _with_holdout(
     except NoEstimate:
         return replace(result, notes=(*result.notes, skipped))
     pooled = logit.coefficients[None]
-    holdout = Holdout(int(hidden.sum()), chance=score(unseen, 0 * pooled), mnl=score(unseen, pooled))
+    holdout = Holdout(len(unseen.respondent), chance=score(unseen, 0 * pooled), mnl=score(unseen, pooled))
     if result.model == "hb":
         length = min(iterations, _MOST_HOLDOUT_ITERATIONS)
         posterior = sample_posterior(

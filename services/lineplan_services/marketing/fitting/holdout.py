@@ -37,6 +37,8 @@ class Holdout:
 
 def hide_tasks(answers: Answers, count: int, random: np.random.Generator) -> Mask:
     """`count` tasks of each respondent at random, but never more than half of theirs."""
+    if answers.asked_with is not None:
+        return hide_tasks(answers.only(answers.is_main), count, random)[answers.asked_with]
     order = np.lexsort((random.random(len(answers.respondent)), answers.respondent))
     owners = answers.respondent[order]
     rank = np.arange(len(order)) - np.searchsorted(owners, owners)

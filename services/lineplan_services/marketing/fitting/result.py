@@ -6,6 +6,7 @@ from pathlib import Path
 from lineplan_services.marketing.fitting.coding import SurveyAttribute
 from lineplan_services.marketing.fitting.diagnostics import ChainDiagnostics
 from lineplan_services.marketing.fitting.holdout import Holdout
+from lineplan_services.marketing.fitting.indicators import Exclusive
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Fit:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     partworths: Path
+    exclusive: tuple[Exclusive, ...] = ()
 
     def __str__(self) -> str:
         title = "Plain logit" if self.model == "mnl" else "Hierarchical Bayes"

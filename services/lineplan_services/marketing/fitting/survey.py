@@ -1,24 +1,30 @@
 """A survey's table as coded answers."""
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
-from lineplan_services.marketing.fitting.answers import Answers, Indices
-from lineplan_services.marketing.fitting.coding import Coding, SurveyAttribute
-from lineplan_services.marketing.fitting.columns import Columns, attribute_headers, find_columns, none_rows
-from lineplan_services.marketing.fitting.tasks import read_tasks
-from lineplan_services.reading.names import listing, quote, squeeze
-from lineplan_services.reading.numbers import looks_numeric
-from lineplan_services.reading.problems import Problems, first_few
+from lineplan_services.marketing.fitting.answers import Answers, Mask
+from lineplan_services.marketing.fitting.attributes import code_attributes, code_constants
+from lineplan_services.marketing.fitting.choices import Choices, alternative_labels, read_choices
+from lineplan_services.marketing.fitting.coding import Coding
+from lineplan_services.marketing.fitting.columns import Columns, Layout, attribute_headers, find_columns
+from lineplan_services.marketing.fitting.indicators import Exclusive
+from lineplan_services.marketing.fitting.no_purchase import (
+    NoneColumn,
+    doubts_about_none,
+    none_column,
+    unmarked_none_rows,
+)
+from lineplan_services.marketing.fitting.tasks import Tasks, check_choices, read_tasks
+from lineplan_services.marketing.fitting.wide import stack_alternatives
+from lineplan_services.reading.names import quote
+from lineplan_services.reading.problems import first_few
 from lineplan_services.reading.tables import Table, read_table
 
-MOST_LEVELS = 50
 MOST_COEFFICIENTS = 250
 
 
@@ -29,35 +35,65 @@ class Survey:
     coding: Coding
     respondents: list[str]
     has_none: bool
+    exclusive: tuple[Exclusive, ...]
     notes: list[str]  # what was decided without being asked
+    warnings: list[str]
 
 
-def read_survey(path: Path, named: dict[str, Sequence[str]], none_value: str | None) -> Survey:
-    """`named` holds the columns that each option names."""
-    table = read_table(path, expect=[name for names in named.values() for name in names])
-    columns = find_columns(table, named, none_value)
-    choice, task, respondent = (columns.headers[option][0] for option in ("choice", "task", "respondent"))
-    tasks = read_tasks(table, choice=choice, task=task, respondent=respondent, weight=columns.one("weight"))
+@dataclass(frozen=True)
+class _Responses:
+    """The table's rows, and after them one for buying nothing in each task that offered it without a row."""
+
+    tasks: Tasks
+    chosen: Mask
+    none: Mask
+    forced: tuple[Tasks, Mask, Mask] | None  # of a dual response: tasks, preferred rows, declined tasks
+
+    def answers(self, rows: Array) -> Answers:
+        answers = self.tasks.answers(rows, self.chosen)
+        if self.forced is None:
+            return answers
+        tasks, preferred, declined = self.forced
+        return answers.with_forced_choices(tasks.answers(rows[: len(preferred)], preferred), declined)
+
+
+def read_survey(path: Path, layout: Layout) -> Survey:
     notes: list[str] = []
-    headers = attribute_headers(table, columns, tasks, notes)
-    none = none_rows(table, columns, headers, tasks, notes)
+    table, columns = _long_table(path, layout, notes)
+    task, respondent = (columns.headers[option][0] for option in ("task", "respondent"))
+    tasks = read_tasks(table, task=task, respondent=respondent, weight=columns.one("weight"))
+    choices = read_choices(table, columns, tasks, notes)
+    marker = none_column(table, columns, tasks, choices.chosen, notes)
+    if marker is None and not choices.declined.any():
+        _check(table, columns, tasks, choices.chosen)  # first, as faulty tasks mislead all that follows
+    source, labels = labelling = alternative_labels(table, columns, tasks)
+    used = {source} if source and (layout.constants or columns.one("alternative")) else set()
+    if marker and (layout.none_value is None or marker.rows is None):
+        used.add(marker.header)
+    headers = attribute_headers(table, columns, tasks, used, notes)
+    if marker and marker.rows is not None:
+        none = marker.rows
+    elif choices.none_rows.any():
+        none = choices.none_rows
+    else:
+        none = unmarked_none_rows(table, headers, labels, tasks, notes)
+    if twice := tasks.first_row[tasks.count(none) > 1].tolist():
+        raise StudyError(
+            *(
+                f"{table.place(row, marker.header if marker else headers[0])}: the task that starts here has "
+                f'more than one "none" row. Keep one, and check --none.{more}'
+                for row, more in first_few(twice)
+            )
+        )
+    responses = _responses(table, columns, tasks, choices, marker, none, notes)
+    has_none = bool(responses.none.any())
+    warnings = [] if has_none else doubts_about_none(table, headers, labelling, tasks)
 
-    problems, products = Problems(), np.flatnonzero(~none)
-    attributes, blocks = [], []
-    for header in headers:
-        with problems.gathering():
-            attribute, block = _code(table, header, columns, products)
-            if len(attribute.levels) > 1:
-                attributes.append(attribute)
-                blocks.append(block)
-            elif columns.is_wanted(header) or len(headers) == 1:
-                problems.add(
-                    f"{table.source}, column {quote(header)}: every product has "
-                    f"{quote(attribute.levels[0])}, so it explains no choice. Leave it out with --drop."
-                )
-            else:
-                notes.append(f"Left out the column {quote(header)}: it is the same for every product.")
-    problems.raise_any()
+    products = np.flatnonzero(~none).tolist()
+    coded, exclusive = code_attributes(table.only(products), columns, headers, notes, warnings)
+    if layout.constants and source not in headers:
+        coded.append(code_constants(table, source, [labels[row] for row in products], notes))
+    attributes, blocks = [attribute for attribute, _ in coded], [block for _, block in coded]
     size = sum(block.shape[1] for block in blocks)
     if not 0 < size <= MOST_COEFFICIENTS:
         raise StudyError(
@@ -65,12 +101,12 @@ def read_survey(path: Path, named: dict[str, Sequence[str]], none_value: str | N
             f"{MOST_COEFFICIENTS}. Choose others with --attributes, or make some --linear."
         )
 
-    rows = np.zeros((len(table), size))
-    rows[~none] = np.hstack(blocks)
-    answers = tasks.answers(rows)
-    with_constant = tasks.answers(np.column_stack([rows, none]))
-    none_constant = bool(none.any()) and _rank(with_constant) > _rank(answers)
-    if none.any() and not none_constant:
+    rows = np.zeros((len(responses.none), size))
+    rows[products] = np.hstack(blocks)
+    answers = responses.answers(rows)
+    with_constant = responses.answers(np.column_stack([rows, responses.none]))
+    none_constant = has_none and _rank(with_constant) > _rank(answers)
+    if has_none and not none_constant:
         notes.append(
             '"None" has no coefficient of its own, because other columns (one for each brand, say) already '
             "tell every product from it. The part-worths table gives its utility all the same."
@@ -78,57 +114,78 @@ def read_survey(path: Path, named: dict[str, Sequence[str]], none_value: str | N
     decreasing = [columns.attribute_name(header) for header in columns.headers["decreasing"]]
     coding = Coding(tuple(attributes), none_constant=none_constant, decreasing=decreasing)
     answers = with_constant if none_constant else answers
-    return Survey(table.source, answers, coding, tasks.respondent_names, bool(none.any()), notes)
+    return Survey(table.source, answers, coding, tasks.respondent_names, has_none, exclusive, notes, warnings)
 
 
-def _code(table: Table, header: str, columns: Columns, products: Indices) -> tuple[SurveyAttribute, Array]:
-    """An attribute, and its part of each product's row in the design."""
-    name, cells = columns.attribute_name(header), table.texts(header)
-    if empty := [row for row in products.tolist() if not cells[row]]:
-        raise StudyError(
-            *(
-                f"{table.place(row, header)}: the cell is empty. Fill it in, or if this row stands for "
-                f"buying nothing, say so with --none.{more}"
-                for row, more in first_few(empty)
-            )
-        )
-    written = [cells[row] for row in products.tolist()]
-    linear = header in columns.headers["linear"]
-    numeric = header not in columns.headers["categorical"] and (
-        linear or header in columns.headers["decreasing"] or _mostly_numbers(written)
+def _long_table(path: Path, layout: Layout, notes: list[str]) -> tuple[Table, Columns]:
+    """The survey with a row for each alternative."""
+    named = layout.named
+    table = read_table(
+        path,
+        expect=[name for names in named.values() for name in names],
+        sheet=layout.sheet,
+        encoding=layout.encoding,
+        decimal_mark=layout.decimal_mark,
     )
-    if numeric:
-        values = table.numbers(header, empty=0)[products] + 0.0  # which turns -0 into 0
-        distinct, index = np.unique(values, return_inverse=True)
-        labels = [f"{value:.12g}" for value in distinct]
-        if linear:
-            return SurveyAttribute(name, "linear", tuple(dict.fromkeys([labels[0], labels[-1]]))), values[
-                :, None
-            ]
-    else:
-        labels, index = _text_levels(written)
-    levels = tuple(dict.fromkeys(labels))
-    if len(levels) > MOST_LEVELS:
-        remedy = "Name it in --linear" if numeric else "Merge its rare levels"
+    stacked = stack_alternatives(
+        table,
+        choice=named["choice"][0],
+        task=next(iter(named["task"]), None),
+        respondent=named["respondent"][0],
+        whole=[name for option in ("weight", "would-buy", "drop") for name in named[option]],
+        labels=layout.wide,
+        notes=notes,
+    )
+    if stacked:
+        table = stacked.table
+        layout = replace(layout, named=named | {"task": [stacked.task], "alternative": [stacked.alternative]})
+    elif not named["task"]:
         raise StudyError(
-            f"{table.source}, column {quote(header)}: it has {len(levels):,} levels ({listing(levels, 3)}), "
-            f"and a level-coded attribute may have {MOST_LEVELS}. {remedy}, or leave it out with --drop."
+            f"{table.source}: name the column that tells a respondent's tasks apart with --task. If each row "
+            "is a whole task, list its alternatives with --wide."
         )
-    attribute = SurveyAttribute(name, "levels" if numeric else "categorical", levels)
-    return attribute, attribute.level_design()[[levels.index(label) for label in labels]][index]
+    return table, find_columns(table, layout)
 
 
-def _mostly_numbers(cells: list[str]) -> bool:
-    """Mostly, so that one mistyped number is reported and does not make the attribute categorical."""
-    return 2 * sum(count for cell, count in Counter(cells).items() if looks_numeric(cell)) > len(cells)
+def _check(table: Table, columns: Columns, tasks: Tasks, chosen: Mask) -> None:
+    choice, task, respondent = (columns.headers[option][0] for option in ("choice", "task", "respondent"))
+    check_choices(table, tasks, chosen, choice=choice, task=task, respondent=respondent)
 
 
-def _text_levels(cells: list[str]) -> tuple[list[str], Indices]:
-    """In alphabetical order. Cells that differ only in case or spacing are one level, spelt as the first."""
-    keys = {cell: squeeze(cell) for cell in dict.fromkeys(cells)}
-    spelling = {key: " ".join(cell.split()) for cell, key in reversed(keys.items())}
-    place = {key: index for index, key in enumerate(sorted(spelling))}
-    return [spelling[key] for key in place], np.array([place[keys[cell]] for cell in cells])
+def _responses(
+    table: Table,
+    columns: Columns,
+    tasks: Tasks,
+    choices: Choices,
+    marker: NoneColumn | None,
+    none: Mask,
+    notes: list[str],
+) -> _Responses:
+    chosen, declined, forced = choices.chosen, choices.declined, None
+    if marker and marker.declined is not None:
+        declined = declined | marker.declined
+        preferring = declined & (tasks.count(chosen & ~none) > 0)
+        if preferring.any() and none.any():
+            raise StudyError(
+                f"{table.source}, column {quote(marker.header)}: the survey has both this second answer and "
+                'rows for "none". Delete those rows, or leave the column out with --drop.'
+            )
+        if preferring.any():
+            # A stand-in where nothing was preferred, so that every task can be arranged; it is not used.
+            preferred = chosen | ((tasks.count(chosen) == 0)[tasks.of_row] & (tasks.position == 0))
+            if tasks.count(chosen).max() > 1:
+                _check(table, columns, tasks, preferred)
+            forced = tasks, preferred, preferring & (np.bincount(tasks.of_row) > 1)
+            notes.append(
+                f"Fitted a dual response: in {preferring.sum():,} tasks the preferred product would not be "
+                "bought, and both answers count."
+            )
+    if declined.any() or columns.layout.implicit_none or (marker and marker.rows is None):
+        lacking = tasks.count(none) == 0
+        tasks, none = tasks.with_last_rows(lacking), np.append(none, lacking[lacking])
+        chosen = np.where(declined[tasks.of_row], none, np.append(chosen, ~lacking[lacking]))
+    _check(table, columns, tasks, chosen)
+    return _Responses(tasks, chosen, none, forced)
 
 
 def _rank(answers: Answers) -> int:
