@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from lineplan_protocol.errors import StudyError
+from lineplan_services.engineering.files import catalogue_files
+from lineplan_services.marketing.draws import DRAWS_FILE
 from lineplan_services.reading.problems import Problems
 from lineplan_services.reading.settings import Section
 from lineplan_services.reading.text import locate
@@ -20,12 +22,15 @@ def divide(folder: Path) -> dict[str, set[Path]]:
     parts = {}
     for role, key in _TABLES.items():
         settings = _settings(folder / f"{role}.toml")
-        parts[role] = {settings.path, settings.file(settings.text(key, "") or f"{key}.csv")}
+        table = settings.file(settings.text(key, "") or f"{key}.csv")
+        parts[role] = {settings.path, table}
+        if role == "marketing" and (draws := table.parent / DRAWS_FILE).is_file():
+            parts[role].add(draws)
     study, engineering = _settings(folder / "study.toml"), _settings(folder / "engineering.toml")
     parts["coordinator"] = {study.path}
     own_models = [_code(section, "model") for section in study.sections("departments").values()]
     taken = {path.resolve() for files in (*parts.values(), *own_models) for path in files}
-    parts["engineering"] = {engineering.path}
+    parts["engineering"] = {engineering.path, *catalogue_files(engineering)}
     for model in _code(engineering.section("simulation"), "function"):
         nearby = (path for path in _neighbours(model, folder) if path.resolve() not in taken)
         parts["engineering"] |= {model, *nearby}
@@ -56,10 +61,19 @@ def _neighbours(model: Path, folder: Path) -> Iterator[Path]:
             yield path
 
 
+def _other_study(folder: Path, relative: Path) -> Path | None:
+    """The study beside this one that a path leads into. No other neighbour counts: one holds the keys."""
+    if len(relative.parts) < 3 or relative.parts[1] == "..":
+        return None
+    other = folder / ".." / relative.parts[1]
+    return other if locate(other / "study.toml").is_file() else None
+
+
 def _within(folder: Path, files: Iterable[Path], role: str) -> Iterator[Path]:
     for path in files:
         relative = Path(os.path.relpath(path, folder))
-        if ".." in relative.parts or not path.resolve().is_relative_to(folder.resolve()):
+        home = _other_study(folder, relative) if ".." in relative.parts else folder
+        if home is None or not path.resolve().is_relative_to(home.resolve()):
             raise StudyError(
                 f"The {role} file {relative} lies outside the study's folder, where no container can see it. "
                 "Copy it into the folder."

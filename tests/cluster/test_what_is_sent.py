@@ -54,6 +54,41 @@ def test_another_departments_file_is_never_sent(study, source):
         engineering_files(study)
 
 
+def catalogue(study, name, table="options"):
+    with (study / "engineering.toml").open("a") as file:
+        file.write(f'\n[{table}]\nhandle = "{name}"\n')
+    if not (study / name).exists():
+        (study / name).write_text("name,cost\nplain,1\nsoft,2\n")
+
+
+def test_catalogues_are_sent_also_a_case_s(study):
+    catalogue(study, "handles.csv")
+    catalogue(study, "cheap handles.csv", "cases.cheap.options")
+    assert engineering_files(study) == ["cheap handles.csv", "engineering.toml", "handles.csv"]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("../handles.csv", "outside the study"), ("machines.csv", "a file of its own")]
+)
+def test_a_catalogue_that_cannot_be_sent_is_refused(study, name, words):
+    catalogue(study, name)
+    with pytest.raises(StudyError, match=words):
+        engineering_files(study)
+
+
+def test_a_fit_s_draws_stay_with_marketing(study):
+    simulate(study, {"model.py": "'data/'", "data/partworths.csv": "", "data/draws.npz": ""})
+    (study / "marketing.toml").write_text('partworths = "data/partworths.csv"')
+    assert engineering_files(study) == ["engineering.toml", "model.py"]
+
+
+def test_a_study_without_a_plant_or_a_design_sends_what_it_has(study):
+    (study / "manufacturing.toml").unlink()
+    assert engineering_files(study) == ["engineering.toml"]
+    (study / "engineering.toml").unlink()
+    assert engineering_files(study) == []
+
+
 def test_a_simulation_outside_the_study_is_refused(study):
     simulate(study, {"../model.py": ""}, source="../model.py")
     with pytest.raises(StudyError, match="outside the study"):

@@ -55,6 +55,41 @@ def test_a_broken_file_still_reaches_the_worker_that_will_explain_it(tmp_path):
     assert (parts["marketing"], parts["manufacturing"]) == ({"marketing.toml"}, {"manufacturing.toml"})
 
 
+def test_catalogues_go_to_engineering_and_a_fit_s_draws_to_marketing(tmp_path):
+    files = {
+        "marketing.toml": "partworths = 'sim/partworths.csv'",
+        "engineering.toml": "simulation.function = 'sim/model.py:analyse'\n"
+        "options = { element = 'elements.csv', lid = { table = 'lids.xlsx' }, colour = ['red'] }\n"
+        "cases.new.options.element = 'next year.csv'",
+        **dict.fromkeys(("sim/partworths.csv", "sim/draws.npz", "sim/model.py"), ""),
+        **dict.fromkeys(("elements.csv", "lids.xlsx", "next year.csv", "red"), ""),
+    }
+    parts = parts_of(tmp_path, files)
+    assert parts["marketing"] == {"marketing.toml", "sim/partworths.csv", "sim/draws.npz"}
+    assert parts["engineering"] == {
+        "engineering.toml",
+        "sim/model.py",
+        "elements.csv",
+        "lids.xlsx",
+        "next year.csv",
+    }
+
+
+def test_a_department_without_files_is_handed_none(tmp_path):
+    for name in ("study.toml", "marketing.toml"):
+        (tmp_path / name).write_text("")
+    parts = divide(tmp_path)
+    assert parts["manufacturing"] == parts["engineering"] == set()
+
+
+def test_a_table_may_be_a_neighbouring_study_s_but_no_other_neighbour_s(tmp_path):
+    files = {"marketing.toml": "partworths = '../kettle/partworths.csv'", "../kettle/partworths.csv": ""}
+    with pytest.raises(StudyError, match="lies outside"):
+        parts_of(tmp_path / "futures", files)
+    parts = parts_of(tmp_path / "futures", files | {"../kettle/study.toml": "", "../kettle/draws.npz": ""})
+    assert parts["marketing"] == {"marketing.toml", "../kettle/partworths.csv", "../kettle/draws.npz"}
+
+
 def test_a_file_outside_the_folder_is_refused(tmp_path):
     with pytest.raises(StudyError, match=r"manufacturing file \.\./machines\.csv lies outside"):
         parts_of(tmp_path / "study", {"manufacturing.toml": "machines = '../machines.csv'"})

@@ -10,7 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lineplan_protocol.errors import StudyError
-from lineplan_services.engineering.files import load_products
+from lineplan_services.engineering.files import catalogue_files, load_products
+from lineplan_services.marketing.draws import DRAWS_FILE
+from lineplan_services.reading.settings import Section
 from lineplan_services.reading.text import MEGABYTE, locate
 from lineplan_services.reading.toml import read_toml
 from lineplan_services.study_file import load_study_file
@@ -23,7 +25,10 @@ def engineering_files(folder: Path) -> list[str]:
     """Their names within `folder`. Raises StudyError if they are faulty, or cannot be sent."""
     simulation = load_products(folder)[""].simulation
     folder = _plain(folder)
-    files = {locate(folder / "engineering.toml")}
+    settings = Section.open_optional(folder / "engineering.toml")
+    if settings is None:
+        return []
+    files = {locate(settings.path), *_catalogues(settings, folder)}
     if simulation:
         source = _plain(simulation.path)
         if not source.is_relative_to(folder):
@@ -48,6 +53,20 @@ def engineering_files(folder: Path) -> list[str]:
     return sorted(path.relative_to(folder).as_posix() for path in files)
 
 
+def _catalogues(settings: Section, folder: Path) -> list[Path]:
+    paths = sorted(map(_plain, catalogue_files(settings)))
+    foreign = _other_departments_files(folder) if paths else {}
+    for path in paths:
+        if not path.is_relative_to(folder):
+            raise StudyError(f"{path} is outside the study, so it cannot go to a cluster. Move it in.")
+        if path.resolve() in foreign:
+            raise StudyError(
+                f"{path}: this catalogue's file also goes with {foreign[path.resolve()]}, and only "
+                "engineering's files go to a cluster. Give the catalogue a file of its own."
+            )
+    return paths
+
+
 def _plain(path: Path) -> Path:
     """Absolute and without "..", but with links as they are: the copy must have the names that are used."""
     return Path(os.path.normpath(path.absolute()))
@@ -64,6 +83,8 @@ def _other_departments_files(folder: Path) -> dict[Path, str]:
             for name in (text, text.rpartition(":")[0]):  # the second for FILE.py:FUNCTION
                 if "." in name and _exists(path := locate(folder / name.strip().replace("\\", "/"))):
                     owners[path.resolve()] = settings.name
+                    if owner == "marketing":
+                        owners[path.with_name(DRAWS_FILE).resolve()] = settings.name
     return owners
 
 

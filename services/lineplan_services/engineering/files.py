@@ -13,7 +13,7 @@ from lineplan_services.engineering.scope import Scope
 from lineplan_services.engineering.sections.choices import Choices
 from lineplan_services.engineering.sections.components import read_components
 from lineplan_services.engineering.sections.curves import read_curves
-from lineplan_services.engineering.sections.options import change_options, read_options
+from lineplan_services.engineering.sections.options import catalogue_paths, change_options, read_options
 from lineplan_services.engineering.sections.restrictions import check_designs, restrict
 from lineplan_services.engineering.sections.simulation import read_simulation
 from lineplan_services.engineering.sections.variables import read_variables
@@ -21,6 +21,7 @@ from lineplan_services.engineering.slips import with_warnings
 from lineplan_services.reading.changes import apply_changes, is_cell, refuse_changes, table_changes
 from lineplan_services.reading.names import fold, listing, suggest
 from lineplan_services.reading.overlay import Overlay, merged
+from lineplan_services.reading.problems import Problems
 from lineplan_services.reading.settings import Section
 
 _ADDED_TO = ("parameters", "constraints", "barred", "products", "prohibited", "scenarios")
@@ -56,11 +57,19 @@ def load_products(folder: Path, changes: Sequence[Change] = ()) -> dict[str, Pro
         model = base
         # Reading a faulty base study anew would report each of its faults for each case.
         if is_sound and any(key in case for key in _REDEFINED) and _redefines_known(case, settings):
-            options = change_options(change_options(written, case.section("options")), cells)
+            # The base study has passed the changed cells, so a fault here is a level that the case lacks.
+            lenient = replace(cells, problems=Problems())
+            options = change_options(change_options(written, case.section("options")), lenient)
             model = _read_model(Overlay(settings, case, *_REDEFINED), settings, options)
         products[name] = _in_case(model, settings, case)
     settings.problems.raise_any()
     return with_warnings(products, path)
+
+
+def catalogue_files(settings: Section) -> set[Path]:
+    """The tables that engineering.toml names, in any case."""
+    sections = (settings, *settings.cases().values())
+    return {path for section in sections for path in catalogue_paths(section.section("options"))}
 
 
 def _read_model(model: Section, settings: Section, options: Mapping[str, Option]) -> _Model:

@@ -42,7 +42,7 @@ def change_options(options: Mapping[str, Option], section: Section) -> dict[str,
 def catalogue_paths(section: Section) -> list[Path]:
     """The files that the options of [options] name."""
     entries = (_catalogue_entry(section, name) for name in section)
-    return [entry.file(entry.text("table")) for entry in entries if entry is not None]
+    return [entry.file(name) for entry in entries if entry is not None and (name := entry.text("table"))]
 
 
 class Levels:
