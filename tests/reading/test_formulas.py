@@ -136,3 +136,50 @@ def test_any_text_is_evaluated_or_refused(text):
     else:
         with np.errstate(all="ignore"):
             assert isinstance(formula.evaluate(dict.fromkeys(formula.names, np.float64(2)), NUMPY), float)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("min(3, x, 5) + max(x,7)", 9),
+        ("if(x < 2, 10, 20) + if(x <= 2, 1, 2)", 21),
+        ("if(x > 2, 10, 20) + if(x ≥ 2, 1, 2)", 21),
+        ("if(x == 2, 10, 20) + if(x != 2, 1, if(2 * x > 3, 4, 5))", 14),
+        ("min(min, abs(-x)) * if", 3),
+        ("wear(x) * body.density", 12),
+    ],
+)
+def test_functions_of_several_values_and_names_that_are_also_functions(text, value):
+    functions = {
+        "min": lambda a, b: min(a, b),
+        "max": lambda a, b: max(a, b),
+        "abs": abs,
+        "if": lambda holds, so, otherwise: so if holds else otherwise,
+        "wear": lambda x: x + 1,
+    }
+    names = {"x": 2, "min": 1, "if": 3, "body.density": 4}
+    assert parse_formula(text, ["wear"]).evaluate(names, functions) == value
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("min(x)", "two or more"),
+        ("max(x, 0,5)", "decimal comma"),
+        ("max(x; 1)", "Put commas"),
+        ("abs(x, 1)", "only min, max and if"),
+        ("if(x, 1, 2)", "a comparison is missing"),
+        ("if(x = 1, 1, 2)", "a comparison is missing"),
+        ("if(x < 1, 2)", "a comma and a value"),
+        ("if(x < 1, 2, 0,5)", "three arguments"),
+        ("arctan(x)", 'Did you mean "atan"?'),
+        ("np.SQRT(x)", 'Did you mean "sqrt"?'),
+    ],
+)
+def test_a_bad_call_gets_its_cause(text, cause):
+    assert_one_problem(refusal(parse_formula, text), cause)
+
+
+@pytest.mark.parametrize("name", ["sinh", "cosh", "log2", "atan2", "expm1", "cot", "sign", "cbrt"])
+def test_a_different_function_is_never_suggested(name):
+    assert "Did you mean" not in refusal(parse_formula, f"{name}(x)")[0]

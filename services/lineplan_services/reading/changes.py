@@ -1,6 +1,7 @@
 """Changes to single entries of a department's file, for a sweep or a what-if."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from lineplan_services.reading.settings import Section
 # A change's value is a number or a text, so these keys take "true" and "false", or 1 and 0.
 _FLAGS = frozenset({"may_drop", "competitors_respond", "held", "whole", "common"})
 _TRUTH: dict[float | str, bool] = {"true": True, "false": False, 1: True, 0: False}
+# A case that has one of these takes nothing of it from the base study, so a change goes into both.
+_REPLACED_WHOLE = frozenset({"competitors", "existing", "scenarios", "calibration"})
 
 
 class _DeadEnd(Exception):
@@ -58,53 +61,56 @@ def _title(change: Change) -> str:
 
 
 def _apply(content: Any, change: Change, named: Collection[str]) -> None:
-    if not change.path:
+    path, value = change.path, change.value
+    if not path:
         raise _DeadEnd("the path is empty. Name an entry.")
-    value: float | str = change.value
-    if change.path[-1] in _FLAGS and (len(change.path) < 2 or change.path[-2] not in (*named, "design")):
+    if path[-1] in _FLAGS and (len(path) < 2 or path[-2] not in (*named, "design", "when")):
         value = _TRUTH.get(value, value)
-    cases = content.get("cases")
-    overriding = [
-        _set(case, change.path, value, named, create=False)
-        for case in (cases.values() if isinstance(cases, dict) else ())
-    ]
+    cases, in_a_case = content.get("cases"), False
+    for case in cases.values() if isinstance(cases, dict) else ():
+        with suppress(_DeadEnd):  # the case lacks, say, this competitor
+            holder, missing, key = _follow(case, path, named)
+            if not missing and (key in holder or (len(path) > 1 and path[0] in _REPLACED_WHOLE)):
+                holder[key], in_a_case = value, True
     try:
-        _set(content, change.path, value, named, create=True)
+        holder, missing, key = _follow(content, path, named)
     except _DeadEnd:
-        if not any(overriding):  # else it is, say, a competitor that only a case has
-            raise
+        if in_a_case:
+            return
+        raise
+    # A rule that only a case has is not the base study's too.
+    if not (in_a_case and "constraints" in path and (missing or key not in holder)):
+        for name in missing:
+            holder = holder.setdefault(name, {})
+        holder[key] = value
 
 
-def _set(holder: Any, path: Sequence[str], value: object, named: Collection[str], *, create: bool) -> bool:
-    """Whether the entry was set. Without `create`, only one that is there is."""
+def _follow(holder: Any, path: Sequence[str], named: Collection[str]) -> tuple[Any, list[str], str]:
+    """The last table that there is on a path, the tables that are missing below it, and the entry's key."""
     parent, listed = "", False
+    missing: list[str] = []
     for depth, key in enumerate(path, 1):
         if isinstance(holder, list):
             entries = {tidy(str(e["name"])): e for e in holder if isinstance(e, dict) and "name" in e}
-            if tidy(key) not in entries or depth == len(path):
-                if not create:
-                    return False
-                if tidy(key) in entries:
-                    raise _DeadEnd(f"it has several keys. Name one of {listing(entries[tidy(key)])}.")
+            if tidy(key) not in entries:
                 raise _DeadEnd(_no_entry(parent, key, entries))
             holder, parent, listed = entries[tidy(key)], "", True
             continue
         if not isinstance(holder, dict):
-            if not create:
-                return False
-            raise _DeadEnd(f"{path[depth - 2]} is a single value. End the path there.")
-        if listed and key not in holder:  # an attribute, which is matched as the survey's are
-            key = next((other for other in holder if fold(other) == fold(key)), key)
-        if key not in holder:
-            if not create and not (listed and depth == len(path)):
-                return False
-            if parent in named:
-                raise _DeadEnd(_no_entry(parent, key, holder))
+            raise _DeadEnd(f"{parent or path[depth - 2]} is a single value. End the path there.")
+        present = {} if missing else holder
+        if listed and key not in present:  # an attribute, which is matched as the survey's are
+            key = next((other for other in present if fold(other) == fold(key)), key)
+        if key not in present and parent in named:
+            raise _DeadEnd(_no_entry(parent, key, present))
         if depth == len(path):
-            holder[key] = value
+            return holder, missing, key
+        if key in present:
+            holder = holder[key]
         else:
-            holder, parent = holder.setdefault(key, {}), key
-    return True
+            missing.append(key)
+        parent = key
+    raise _DeadEnd(f"it has several keys. Name one of {listing(holder)}.")
 
 
 def _no_entry(parent: str, key: str, known: Collection[str]) -> str:

@@ -10,7 +10,7 @@ from lineplan_services.engineering.formulas import Condition
 
 # The problem is hard in general, and reading must be quick. Past this many looks at a prohibition, a
 # condition is taken to be possible: the search then finds out.
-_MOST_LOOKS = 2_000_000
+_MOST_LOOKS = 1_000_000
 
 _Clause = list[tuple[str, int]]
 
@@ -45,14 +45,17 @@ class Combinations:
     def _search(self, start: dict[str, int]) -> bool:
         branches = [(start, self._clauses)]
         while branches:
+            if self._looks > _MOST_LOOKS:
+                return True
             left, clauses = branches.pop()
             undecided = self._propagate(left, clauses)
             if undecided is None:
                 continue
-            if not undecided or self._looks > _MOST_LOOKS:
+            if not undecided:
                 return True
-            name = min(undecided, key=len)[0][0]
-            # Trying a single level first settles every prohibition on this choice at once.
+            # The choice with the fewest levels left, so that a catalogue is not tried row by row.
+            names = dict.fromkeys(name for clause in undecided for name, _ in clause)
+            name = min(names, key=lambda name: left[name].bit_count())
             first = left[name] & -left[name]
             branches += [(left | {name: left[name] & ~first}, undecided), (left | {name: first}, undecided)]
         return False
