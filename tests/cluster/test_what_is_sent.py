@@ -82,11 +82,12 @@ def test_a_fit_s_draws_stay_with_marketing(study):
     assert engineering_files(study) == ["engineering.toml", "model.py"]
 
 
-def test_a_study_without_a_plant_or_a_design_sends_what_it_has(study):
+def test_a_study_needs_no_plant_but_a_design_to_use_a_cluster(study):
     (study / "manufacturing.toml").unlink()
     assert engineering_files(study) == ["engineering.toml"]
     (study / "engineering.toml").unlink()
-    assert engineering_files(study) == []
+    with pytest.raises(StudyError, match="Leave out --scheduler"):
+        engineering_files(study)
 
 
 def test_a_simulation_outside_the_study_is_refused(study):

@@ -27,7 +27,10 @@ def engineering_files(folder: Path) -> list[str]:
     folder = _plain(folder)
     settings = Section.open_optional(folder / "engineering.toml")
     if settings is None:
-        return []
+        raise StudyError(
+            f"{folder}: only engineering's work goes to a cluster, and this study has no engineering.toml. "
+            "Leave out --scheduler."
+        )
     files = {locate(settings.path), *_catalogues(settings, folder)}
     if simulation:
         source = _plain(simulation.path)
