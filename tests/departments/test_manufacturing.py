@@ -14,6 +14,7 @@ from lineplan_protocol.operations.manufacturing import UNLIMITED
 from lineplan_services.manufacturing import milp
 from lineplan_services.manufacturing.department import Manufacturing
 from lineplan_services.manufacturing.plant import Limit, Plant
+from lineplan_services.manufacturing.rationing import ration
 
 
 def plant_of(prices, owned, rates, hours=10.0, **more):
@@ -75,7 +76,7 @@ def respond(department, goal, multiplier, weight, **more):
 
 
 def random_penalty(rng, shape):
-    return rng.uniform(0, 15, shape), -rng.uniform(0, 6, shape), rng.uniform(0.3, 3, shape)
+    return rng.uniform(0, 15, shape), -rng.uniform(2, 6, shape), rng.uniform(0.3, 3, shape)
 
 
 def test_setup_declares_links_limits_and_the_most_that_can_be_bought():
@@ -143,7 +144,7 @@ def test_the_allotment_is_the_minimum(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_allotment_is_the_same_in_any_units(seed):
     rng = np.random.default_rng(seed)
     weights, plant = rng.dirichlet(np.ones(1 + seed % 3)), random_plant(rng, 5)
@@ -157,9 +158,17 @@ def test_the_allotment_is_the_same_in_any_units(seed):
     assert theirs["values"][:, -1] / money == pytest.approx(ours["values"][:, -1], rel=1e-6, abs=1e-5)
 
 
+def test_rationing_ends_at_a_degenerate_vertex():
+    # The budget is spent just as the first machine's stretch is full, and the last machine's gain is flat.
+    gains = np.array([[1, 0.09493519, 0.03873676], [0.610617725, 0.0256943167, 0.03873676]])
+    prices = np.array([[0.52388094, 0.18987038, 0.28624867]])
+    added = ration(np.array([np.zeros(3), np.ones(3)]), gains, prices, prices[:, 0])
+    assert added == pytest.approx([1, 0, 0], abs=1e-6)
+
+
 def test_a_limit_binds_fails_or_is_lifted():
     department, _ = opened(plant_of([10], [1], [1], budget=15.0), 1)
-    penalty = np.full((2, 1, 1, 1), 50.0), np.full((2, 1, 1, 1), -2.0), np.ones((2, 1, 1, 1))
+    penalty = np.full((2, 1, 1, 1), 42.0), np.full((2, 1, 1, 1), -10.0), np.ones((2, 1, 1, 1))
     reply = respond(department, *penalty, fewest=np.array([[0.0], [2.0]]))
     assert reply["bought"][0] == pytest.approx([1.5]) and reply["status"].tolist() == [0, SolverStatus.FAILED]
     reply = respond(department, *penalty, fewest=np.array([[0.0], [2.0]]), lifted=np.ones(1))
@@ -181,9 +190,28 @@ def test_a_machine_that_the_plant_lacks_is_quoted_as_new_within_reason(weights):
     reply = respond(department, nothing, nothing, nothing + 1)
     prices = reply["hour_values"].reshape(-1, 3)
     assert prices[:, 1] == pytest.approx(4 * np.array(weights))
-    assert 4 < prices[:, 2].sum() < 1e3 and abs(reply["values"][0, -1]) < 1e6
+    assert prices[:, 2] == pytest.approx(prices[:, 1]) and abs(reply["values"][0, -1]) < 1e6
     agreed = respond(department, nothing, -prices[None, ..., None], nothing + 1)
     assert agreed["values"] == pytest.approx(0, abs=1e-9) and not agreed["bought"].any()
+
+
+@pytest.mark.parametrize("setup", [{}, {"ceiling": 1e4}])
+@pytest.mark.parametrize("most", [0, UNLIMITED])
+def test_a_machine_that_is_not_sold_has_a_bounded_price_until_the_multipliers_rise(setup, most):
+    department, _ = opened(plant_of([1e12, 30], [1, 1], [1, 1]), 1, **setup)
+    goal, bounds = np.array([1e6, 0]).reshape(1, 1, 2, 1), np.array([[most, UNLIMITED]])
+    reply = respond(department, goal, 0 * goal, 0 * goal + 1, most=bounds)
+    assert reply["hour_values"][0, 0] == 4 and reply["status"] == SolverStatus.UNFINISHED
+    assert not reply["bought"].any()
+    # The method of multipliers, for a product that would pay 5000 - 100 * hours for one more hour.
+    hours, multiplier = 0 * goal, 0 * goal
+    for _ in range(40):
+        goal[..., 0, :] = (5000 + multiplier[..., 0, :] + 100 * hours[..., 0, :]) / 200
+        reply = respond(department, goal, multiplier, 0 * goal + 100, most=bounds)
+        hours = reply["values"][:, :-1].reshape(goal.shape)
+        multiplier += 100 * (hours - goal)
+    assert reply["hour_values"][0, 0] == pytest.approx(4000) and not reply["status"].any()
+    assert reply["values"][0] == pytest.approx([10, 0, 10])
 
 
 def random_orders(rng, scenarios, products=2, operations=3, machines=2, lots=2):

@@ -7,14 +7,17 @@ from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
 from lineplan_protocol.links import Penalty
+from lineplan_protocol.operations.common import SolverStatus
 from lineplan_services.manufacturing.hour_market import HourMarket
 from lineplan_services.manufacturing.limits import PurchaseLimits
 from lineplan_services.manufacturing.plant import ROUNDING, Plant
 from lineplan_services.manufacturing.rationing import ration
 
-# A machine that the plant lacks is quoted at up to this many times what a typical one costs the period.
-# That deters any use of it, and a price such as 1e12, which means "not sold", stays out of the multipliers.
-_DEAREST_QUOTE = 100.0
+# Without a ceiling on revenue, a machine this many times as dear as a typical one counts as not for sale.
+_NOT_SOLD = 1000.0
+# A premium beyond any real machine's may be at most this many times the multipliers' price. So neither a
+# price such as 1e12 nor a load that no purchase can meet is quoted at once. At agreement this never binds.
+_PRICE_RISE = 10.0
 
 
 class Allotted(NamedTuple):
@@ -25,7 +28,7 @@ class Allotted(NamedTuple):
     hour_values: Array  # scenarios x machines: what one more hour costs, times the scenario's weight
     hour_premiums: Array  # that, less the running cost
     cost: Array
-    failed: NDArray[np.bool_]
+    status: Array
 
 
 class Allotter:
@@ -41,7 +44,9 @@ class Allotter:
         self._regular, self._overtime = plant.regular_hours, plant.extra_hours
         self._running = weights[:, None] * plant.hourly_cost
         self._overtime_premium = weights[:, None] * plant.extra_cost
-        self._quoted_charge = charge = np.minimum(self._charge, _dearest_quote(plant, ceiling))
+        dearest = _dearest_real_cost(plant, ceiling)
+        self._real_premium = dearest / self._regular
+        self._quoted_charge = charge = np.minimum(self._charge, dearest)
         with_overtime = (charge + self._overtime * plant.extra_cost) / (self._regular + self._overtime)
         self._quote = weights[:, None] * np.minimum(charge / self._regular, with_overtime)
 
@@ -55,23 +60,33 @@ class Allotter:
         total_give = give.sum(axis=-1) if give.shape[-1] else np.ones(give.shape[:-1])
         asked = free_hours.sum(axis=-1) - self._running * total_give
         market = HourMarket(asked, total_give, self._overtime_premium, self._regular, self._overtime)
-        bought, failed = self._purchase(market, fewest, most, limits, wholeness)
+        price = -penalty.multiplier.min(axis=-1, initial=0.0).sum(axis=1)
+        cap = np.maximum(self._real_premium, _PRICE_RISE * price)
+        out_of_reach = self._charge / (self._regular + self._overtime) > cap
+        bought, failed = self._purchase(
+            market, fewest, np.where(out_of_reach, fewest, most), limits, wholeness
+        )
 
         count = self._owned + bought
         premiums, absent = market.premiums(count), (count == 0)[:, None]
+        capped = premiums > cap[:, None] * (1 + ROUNDING)
+        premiums = np.minimum(premiums, cap[:, None])
         if absent.any():
             premiums = np.where(absent, self._quoted(market, premiums), premiums)
         values = self._running + premiums
         hours = penalty.goal - (penalty.multiplier + values[..., None]) * give
         load = hours.sum(axis=-1)
-        # A machine that the plant lacks has no load above 0. One below 0 is credited at the quoted price,
-        # which its multiplier then cancels in the Lagrangian.
-        running = np.where(absent, values, self._running) * load
-        if self._overtime.any():
-            beyond = np.maximum(load - count[:, None] * self._regular, 0.0)
-            running += self._overtime_premium * np.minimum(beyond, count[:, None] * self._overtime)
-        cost = bought @ self._charge + running.sum(axis=(1, 2))
-        return Allotted(hours, bought, values, premiums, cost, failed | ~np.isfinite(cost))
+        regular = count[:, None] * self._regular
+        beyond = np.maximum(load - regular, 0.0)
+        overtime = np.minimum(beyond, count[:, None] * self._overtime)
+        # Hours that no machine supplies are charged at the quoted price, which their multiplier then cancels
+        # in the Lagrangian: those above a capped price's capacity, and those below 0 of an absent machine.
+        unsupplied = np.where(absent, load, capped * (beyond - overtime))
+        running = self._running * load + np.minimum(premiums, self._overtime_premium) * overtime
+        cost = bought @ self._charge + (running + premiums * unsupplied).sum(axis=(1, 2))
+        status = np.where(capped.any(axis=(1, 2)), float(SolverStatus.UNFINISHED), float(SolverStatus.SOLVED))
+        status[failed | ~np.isfinite(cost)] = SolverStatus.FAILED
+        return Allotted(hours, bought, values, premiums, cost, status)
 
     def _purchase(
         self, market: HourMarket, fewest: Array, most: Array, limits: PurchaseLimits, wholeness: float
@@ -124,12 +139,16 @@ class Allotter:
         return premiums + share[:, None] * (raised - premiums)
 
 
-def _dearest_quote(plant: Plant, ceiling: float | None) -> float:
+def _dearest_real_cost(plant: Plant, ceiling: float | None) -> float:
+    """The most that a machine costs the period, to buy or to run, leaving out prices that mean "not sold"."""
     costs = np.concatenate([plant.capital_charge, plant.hourly_cost * plant.regular_hours])
     costs = np.sort(costs[costs > 0])
-    # The lower median is a real cost even when every purchase price is a stand-in for "not sold".
-    typical = float(costs[(len(costs) - 1) // 2]) if len(costs) else 0.0
-    return min(_DEAREST_QUOTE * typical, np.inf if ceiling is None else max(ceiling, 0.0))
+    if not len(costs):
+        return np.inf
+    if ceiling is None or ceiling <= 0:
+        # The lower median is a real cost even when no machine is for sale.
+        ceiling = _NOT_SOLD * float(costs[(len(costs) - 1) // 2])
+    return float(costs[costs <= ceiling].max(initial=0.0)) or ceiling
 
 
 def _root(counts: Array, gains: Array) -> Array:

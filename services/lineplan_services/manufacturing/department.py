@@ -4,7 +4,7 @@ import numpy as np
 
 from lineplan_protocol.department import Array, Payload
 from lineplan_protocol.links import PLANT_COST, Link, Penalty, hours_link, scenario_weights
-from lineplan_protocol.operations.common import REVISION, DeclaredLink, SolverStatus
+from lineplan_protocol.operations.common import REVISION, DeclaredLink
 from lineplan_protocol.operations.manufacturing import (
     UNLIMITED,
     Allotment,
@@ -87,7 +87,7 @@ class Manufacturing(Answering[Plant]):
             values=np.concatenate([hours, found.cost[:, None]], axis=1),
             objective=np.zeros(trials),  # its cost reaches the profit through the plant cost link
             memory=np.concatenate([found.bought[:, None], found.hour_values, found.hour_premiums], axis=1),
-            status=np.where(found.failed, SolverStatus.FAILED, SolverStatus.SOLVED).astype(float),
+            status=found.status,
             bought=found.bought,
             hour_values=found.hour_values.reshape(trials, scenarios * machines),
             hour_premiums=found.hour_premiums.reshape(trials, scenarios * machines),
