@@ -98,7 +98,7 @@ class Table:
             pairs, filler = list(zip(headers, rows, strict=True)), fillers.get(header, "")
             columns[header] = [self._columns[old][row] if old else filler for old, row in pairs]
             origins[header] = (
-                [self._origins[old][row] if old in self._origins else old for old, row in pairs]
+                [self._origins[old][row] if old and old in self._origins else old for old, row in pairs]
                 if self._origins
                 else headers
             )

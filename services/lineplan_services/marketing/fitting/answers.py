@@ -25,7 +25,8 @@ class Answers:
     @property
     def is_main(self) -> Mask:
         own = np.arange(len(self.respondent))
-        return own == (own if self.asked_with is None else self.asked_with)
+        main: Mask = own == (own if self.asked_with is None else self.asked_with)
+        return main
 
     def with_forced_choices(self, forced: "Answers", declined: Mask) -> "Answers":
         """Add the preference of those who would then not buy.

@@ -49,9 +49,9 @@ def exclusive_sets(binary: Mapping[str, Mask]) -> list[Exclusive]:
         for names in complete
         if sum(not set(names).isdisjoint(other) for other in complete) == 1
     ]
-    for names in partial:
-        if all(set(names).isdisjoint(other.names) for other in found):
-            found.append(Exclusive(names, False))
+    for features in partial:
+        if all(set(features).isdisjoint(other.names) for other in found):
+            found.append(Exclusive(features, False))
     return found
 
 

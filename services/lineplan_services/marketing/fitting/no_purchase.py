@@ -137,7 +137,7 @@ def unmarked_none_rows(
         for label in dict.fromkeys(column) if others and len(set(column)) <= _MOST_LABELS else ():
             if looks_numeric(label):
                 continue
-            found = np.array(column) == label
+            found: Mask = np.array(column) == label
             # Whatever its language, a label is no product's if it never has a level of anything else.
             empty = len(others) > 1 and all(blank[other][found].all() for other in others)
             empty = (

@@ -139,7 +139,8 @@ def _named_grid(table: Table, headers: list[str], labels: Sequence[str]) -> _Gri
 
 def _likeliest_grid(table: Table, headers: list[str], choice: str) -> _Grid | None:
     answers = {identity(cell) for cell in set(table.texts(choice))} if table.find(choice) else None
-    fitting, unmatched = [], []
+    fitting: list[_Grid] = []
+    unmatched: list[_Grid] = []
     for pattern in _SPLITS:
         parts = _split(headers, pattern)
         stems = [row for row in parts.values() if len(row) > 1]
