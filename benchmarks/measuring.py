@@ -11,6 +11,7 @@ import time
 import timeit
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,12 @@ import psutil
 from lineplan import Result, load_result
 from lineplan.study import EXAMPLES
 
-REFEREE = Path(os.environ.get("LINEPLAN_SHARED", Path(__file__).parents[2] / "shared")) / "referee.py"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = Path(os.environ.get("LINEPLAN_SHARED", ROOT.parent / "shared"))
+REFEREE = SHARED / "referee.py"  # a second opinion, where it is present
+
+sys.path.append(str(ROOT / "tests"))
+from referee import judge_file  # noqa: E402
 
 
 @dataclass(frozen=True)
@@ -46,29 +52,22 @@ def hardware() -> str:
     )
 
 
-def judge(study: Path, result: Path) -> str:
-    if not REFEREE.exists():
-        return "no referee"
-    done = subprocess.run([sys.executable, "-B", REFEREE, study, result], capture_output=True, text=True)
-    return "accepted" if done.returncode == 0 else f"REJECTED: {json.loads(done.stdout)['faults'][:3]}"
+def judge(study: Path, result: Path, min_distance: float | None = None, second_opinion: bool = True) -> str:
+    """The second referee knows no case, curve or simulation: leave it out for a study that has one."""
+    faults = judge_file(study, result, min_distance)["faults"]
+    if second_opinion and REFEREE.exists() and not faults:
+        done = subprocess.run([sys.executable, "-B", REFEREE, study, result], capture_output=True, text=True)
+        faults = json.loads(done.stdout)["faults"] if done.stdout else done.stderr.splitlines()[-1:]
+    return f"REJECTED: {faults[:3]}" if faults else "accepted"
 
 
-def solve(study: Path, out: Path, *options: object) -> Solved:
-    command = [
-        sys.executable,
-        "-m",
-        "lineplan",
-        "solve",
-        study,
-        "--out",
-        out,
-        "--overwrite",
-        "--quiet",
-        *options,
-    ]
+def timed(
+    command: list[object], environment: dict[str, str] | None = None
+) -> tuple[float, float, str | None]:
+    """A command's seconds, its peak megabytes, and its error if it failed."""
     began, peak = time.perf_counter(), 0
     with psutil.Popen(
-        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=environment
     ) as run:
         while True:
             with suppress(psutil.Error):
@@ -78,10 +77,23 @@ def solve(study: Path, out: Path, *options: object) -> Solved:
             with suppress(subprocess.TimeoutExpired):
                 errors = run.communicate(timeout=0.25)[1]
                 break
-    seconds = time.perf_counter() - began
-    if run.returncode:
-        return Solved(seconds, peak / 1e6, None, errors.strip())
-    return Solved(seconds, peak / 1e6, load_result(out), judge(study, out / "result.json"))
+    return time.perf_counter() - began, peak / 1e6, errors.strip() if run.returncode else None
+
+
+def solve(study: Path, out: Path, *options: object, second_opinion: bool = True) -> Solved:
+    command = [sys.executable, "-m", "lineplan", "solve", study, "--out", out, "--overwrite", "--quiet"]
+    seconds, megabytes, error = timed([*command, *options])
+    if error is not None:
+        return Solved(seconds, megabytes, None, error)
+    flags = dict(pairwise(map(str, options)))
+    distance = float(flags["--min-distance"]) if "--min-distance" in flags else None
+    verdict = judge(study, out / "result.json", distance, second_opinion)
+    return Solved(seconds, megabytes, load_result(out), verdict)
+
+
+def numbers(text: str) -> list[int]:
+    """A list on the command line, such as `0,3,4`."""
+    return [int(part) for part in text.split(",")]
 
 
 def scale_with(respondents: int, folder: Path) -> Path:

@@ -10,6 +10,16 @@ from scipy.interpolate import PchipInterpolator
 
 from referee.tolerance import TOLERANCE, above
 
+
+def divide(a, b):
+    """As NumPy does it, with no exception: the branch of an `if` that is not taken may have no value."""
+    return np.divide(a, b) if isinstance(b, int | float) and b == 0 else a / b
+
+
+def power(a, b):
+    return np.float_power(a, b) if isinstance(a, int | float) else a**b
+
+
 BUILT_IN = {
     **{
         name: getattr(np, name)
@@ -27,8 +37,8 @@ OPERATORS = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
-    ast.Div: np.divide,
-    ast.Pow: np.float_power,
+    ast.Div: divide,
+    ast.Pow: power,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
     ast.LtE: operator.le,
