@@ -21,7 +21,7 @@ from lineplan import Result, load_result
 from lineplan.study import EXAMPLES
 
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = Path(os.environ.get("LINEPLAN_SHARED", ROOT.parent / "shared"))
+SHARED = Path(os.environ.get("LINEPLAN_SHARED", ROOT.parent / "shared")).resolve()
 REFEREE = SHARED / "referee.py"  # a second opinion, where it is present
 
 sys.path.append(str(ROOT / "tests"))
