@@ -32,7 +32,7 @@ class Product:
 
 
 def design_faults(study, product):
-    for name, wanted in {**product.own.get("design", {}), **product.own.get("options", {})}.items():
+    for name, wanted in product.own.get("design", {}).items():
         if differ(product.choices[name], wanted):
             yield f"{name} is not at its fixed value"
     for name, (low, high) in study.market.ranges.items():
@@ -43,7 +43,7 @@ def design_faults(study, product):
     if product.held:
         return
     points = study.market.price_points
-    if points and product.fixed_price is None and all(abs(product.price - p) > 1e-9 * p for p in points):
+    if points and all(abs(product.price - p) > 1e-9 * p for p in points):
         yield "the price is no price point"
     for name, variable in study.variables.items():
         number = product.design[name]
@@ -58,8 +58,11 @@ def design_faults(study, product):
         if matches(combination, product.choices):
             yield f"{combination} is prohibited"
     rules = {**study.engineering.get("constraints", {}), **product.own.get("constraints", {})}
+    futures = [
+        study.names(product.design, product.options, name) for name in study.marketing.get("scenarios", {})
+    ]
     for name, rule in rules_for(rules, product.choices).items():
-        if broken(rule, product.names):
+        if any(broken(rule, names) for names in futures or [product.names]):
             yield f"breaks {name}"
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 from referee.formulas import curve, value
 from referee.market import Market, plain
 
+REPLACED_WHOLE = ("price_points", "scenarios", "calibration")
+
 
 def read_table(path):
     with path.open(newline="", encoding="utf-8-sig") as file:
@@ -28,14 +30,18 @@ def read_catalogue(path):
 
 
 def overlay(base, case):
-    """Tables merge, bars add up, and anything else is replaced."""
+    """Tables merge, bars and prohibitions add up, `false` takes a key away, and the rest is replaced."""
     merged = dict(base)
     for key, new in case.items():
         old = base.get(key)
-        if isinstance(old, dict) and isinstance(new, dict) and key != "price_points":
+        if new is False:
+            merged.pop(key, None)
+        elif isinstance(old, dict) and isinstance(new, dict) and key not in REPLACED_WHOLE:
             merged[key] = overlay(old, new)
+        elif key in ("barred", "prohibited") and old and "seconds" not in base:  # an operation's are replaced
+            merged[key] = old + new
         else:
-            merged[key] = old + new if key == "barred" and old else new
+            merged[key] = new
     return merged
 
 
@@ -64,8 +70,10 @@ class Study:
         self.folder = Path(folder)
         self.settings = self._read("study", case)[0]
         self.marketing = self._read("marketing", case)[0]
-        self.engineering = self._read("engineering", case)[0]
+        self.engineering, uncased = self._read("engineering", case)
         self.manufacturing, base = self._read("manufacturing", case)
+        if self.marketing.get("calibration"):
+            raise NotImplementedError("The referee does not know [calibration].")
         self.market = Market(
             self.marketing, read_table(self.folder / self.marketing.get("partworths", "partworths.csv"))
         )
@@ -80,8 +88,8 @@ class Study:
         self.variables = self.engineering.get("variables", {})
         self.components = self.engineering.get("components", {})
         self.options = {
-            name: read_catalogue(self.folder / levels) if isinstance(levels, str) else levels
-            for name, levels in self.engineering.get("options", {}).items()
+            name: self._levels(listed, self.engineering["options"][name])
+            for name, listed in uncased.get("options", {}).items()
         }
         self.curves = {name: curve(**entry) for name, entry in self.engineering.get("curves", {}).items()}
         self.simulation = None
@@ -93,6 +101,17 @@ class Study:
         path = self.folder / f"{name}.toml"
         base = tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.exists() else {}
         return overlay(base, base.get("cases", {}).get(case, {})), base
+
+    def _levels(self, listed, changed):
+        """A case changes an option's properties, lists the levels to keep, or names another catalogue."""
+        if isinstance(changed, str):
+            return read_catalogue(self.folder / changed)
+        levels = read_catalogue(self.folder / listed) if isinstance(listed, str) else listed
+        return (
+            {name: levels[name] for name in changed}
+            if isinstance(changed, list)
+            else overlay(levels, changed)
+        )
 
     def names(self, design, options, scenario=None):
         """Everything that a formula may read, for one product."""

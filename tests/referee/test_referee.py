@@ -161,6 +161,10 @@ def test_tampering_with_choices_is_caught(tmp_path, changes, fault):
         ({"manufacturing": "budget = 399"}, "over budget"),
         ({"manufacturing": "limits = { width = 3 }"}, "limit on width"),
         ({"manufacturing": "[cases.x.machines.Press]\novertime_hours = 0.9"}, "overloaded"),
+        ({"engineering": "cases.x.prohibited = [{ ribs = 3 }]"}, "product 1: {'ribs': 3} is prohibited"),
+        ({"engineering": "cases.x.options.body.glass.cost = 3"}, f"earns {PROFIT - 1000:.0f}"),
+        ({"engineering": "cases.x.components.lid.defined_by = false"}, f"earns {PROFIT - 124:.0f}"),
+        ({"engineering": 'products.1.design.body = "glass"'}, "body is not at its fixed value"),
         ({"marketing": "min_volume = 1001"}, "min_volume"),
         ({"marketing": "min_margin = 0.8"}, "product 2: the margin"),
         ({"marketing": "min_share = 0.76"}, "min_share"),
@@ -203,12 +207,13 @@ def test_scenarios_have_their_own_competitors_and_parameters(tmp_path):
         tmp_path,
         marketing="scenarios.a.weight = 3\n"
         f"scenarios.b = {{ weight = 1, market_size = 5000, competitors = [{rival}] }}",
-        engineering="scenarios.b.parameters.steel = 2",
+        engineering='scenarios.b.parameters.steel = 2\nconstraints.cheap = "steel * size <= 2 * ribs + 2"',
     )
     scenarios = {name: {"products": deepcopy(TINS["products"])} for name in "ab"}
     plan = {**TINS, "scenarios": scenarios, "profit": PROFIT - 3000 / 4}
     assert faults(study, plan) == ""
     assert "b: product 1: the volume" in faults(study, changed(plan, {"scenarios.b.products.0.volume": 1001}))
+    assert "breaks cheap" in faults(study, changed(plan, {"products.1.design.size": 1.5}))
     assert "scenarios' mean" in faults(study, changed(plan, {"products.0.volume": 900}))
 
 
