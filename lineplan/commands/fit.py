@@ -84,7 +84,9 @@ def fit(
     holdout: Annotated[
         int, typer.Option(metavar="N", help="Tasks of each respondent to hide from a second, scored fit.")
     ] = 2,
-    iterations: Annotated[int, _sampling("The chain's length. The first quarter is burn-in.")] = 10_000,
+    iterations: Annotated[
+        int | None, _sampling("The chain's length. By default it runs until it has settled, or to 40,000.")
+    ] = None,
     components: Annotated[int, _sampling("Normal distributions in the population's mixture.")] = 2,
     draws: Annotated[int, _sampling("Posterior draws to write for each respondent; 0 writes the mean.")] = 0,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
@@ -146,7 +148,7 @@ def _progress() -> Iterator[Callable[[str, int, int], None]]:
         def show(stage: str, done: int, total: int) -> None:
             if stage not in stages:
                 stages[stage] = bars.add_task(stage, total=total)
-            bars.update(stages[stage], completed=done)
+            bars.update(stages[stage], completed=done, total=total)
 
         yield show
 

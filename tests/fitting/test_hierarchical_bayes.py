@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from lineplan_services.marketing.fitting import estimation
 from lineplan_services.reading.tables import read_table
 
 LEVELS = ["size:1", "size:2", "size:3", "price:10", "price:20", "price:30", "none"]
@@ -73,3 +74,14 @@ def test_a_short_chain_is_warned_of(rows, run):
     assert not result.diagnostics.converged
     assert "Warning: The chain" in str(result)
     assert "--iterations 800" in result.warnings[0]
+
+
+def test_a_chain_runs_until_it_has_settled_or_reaches_the_limit(rows, run, monkeypatch):
+    monkeypatch.setattr(estimation, "_LENGTHS", (200, 240))
+    stopped = run(rows, model="hb")
+    assert (stopped.diagnostics.iterations, stopped.diagnostics.burn_in) == (240, 60)
+    assert stopped.warnings[0].startswith("Stopped at the limit of 240 iterations. The chain")
+    monkeypatch.setattr(estimation, "_LENGTHS", (200, 600, 900, 1400, 2000, 3000))
+    settled = run(rows, model="hb", linear="price,tank_size", drop="brand", components=1)
+    assert settled.diagnostics.converged and not settled.warnings
+    assert 200 < settled.diagnostics.iterations < 3000

@@ -18,9 +18,11 @@ from lineplan_services.marketing.fitting.mixture import (
 )
 
 _LEAPFROG_STEPS = 2
+_POPULATION_STEPS = 3
+_FORGETTING = 0.15  # the latest curvature's part in the running average
 _STRETCH_PRIOR = 12.0  # about the curvature that the spreads' prior has near its floor
 _RESPONDENT_ACCEPTANCE = 0.7
-_POPULATION_ACCEPTANCE = 0.57  # the best rate for a Langevin proposal
+_POPULATION_ACCEPTANCE = 0.7
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Point:
 
 
 class Chain:
-    """An iteration is a Gibbs step for the mixture, a move of each respondent, and a move of all together.
+    """A Gibbs step for the mixture, a move of each respondent, and every other time a move of all together.
 
     The last is needed because respondents and mixture pin each other: where answers say little about an
     individual, the first two alone let the population's mean and spread creep for thousands of iterations.
@@ -47,13 +49,14 @@ class Chain:
         self._everyone = np.arange(respondents)
         self.point = self.evaluate(start + random.standard_normal((respondents, size)))
         self.components: Indices = np.zeros(respondents, dtype=np.intp)
-        self._component_count = 1
+        self._component_count, self._iterations = 1, 0
         self._centre, self._spread = start, np.ones(size)
         self._steps: Array = np.full(respondents, 0.3)
         self._population_step = 0.3
         self.respondent_acceptance: Array = np.zeros(respondents)
         self.population_acceptance = 0.0
-        self._information = self._likelihood.information(coding.bent(self.point.parameters)[0])
+        self._information = self._curvature()
+        self._joint_information = self._joint_curvature(self._information)
         self.reshape_proposals()
 
     def evaluate(self, parameters: Array) -> Point:
@@ -71,7 +74,9 @@ class Chain:
             self.components = draw_components(self.point.parameters, mixture, self._random)
         self._centre, self._spread = mixture.centre, mixture.spread
         self._move_respondents(mixture)
-        self._move_population()
+        self._iterations += 1
+        if self._iterations % 2:  # one long move goes further than two short ones
+            self._move_population()
 
     def split(self, count: int) -> None:
         """Start the components as clusters of the respondents (k-means): alike ones would part too slowly."""
@@ -93,13 +98,33 @@ class Chain:
         """Fit the proposals to the likelihood's curvature, averaged over where the chain has been."""
         parameters = self.point.parameters
         size = parameters.shape[1]
-        latest = self._likelihood.information(self._coding.bent(parameters)[0])
-        self._information += 0.15 * (latest - self._information)
+        latest = self._curvature()
+        self._information += _FORGETTING * (latest - self._information)
         information = np.tensordot(self.weights, self._information, 1) + np.eye(size) / CENTRE_VARIANCE
         self._whitener = _inverse_root(information)
-        offsets = parameters - parameters.mean(axis=0)
-        stretching = information * (offsets.T @ offsets) / len(offsets) + _STRETCH_PRIOR * np.eye(size)
-        self._population_axes = np.stack([self._whitener, _inverse_root(stretching)])
+        joint = self._joint_curvature(latest)
+        self._joint_information += _FORGETTING * (joint - self._joint_information)
+        prior = np.diag(np.repeat([1 / CENTRE_VARIANCE, _STRETCH_PRIOR], size))
+        self._population_axes = _inverse_root(self._joint_information + prior)
+
+    def _curvature(self) -> Array:
+        """Each respondent's information about their own parameters, here."""
+        values, slopes = self._coding.bent(self.point.parameters)
+        slopes = np.broadcast_to(slopes, values.shape)
+        curvature: Array = self._likelihood.information(values) * slopes[:, :, None] * slopes[:, None, :]
+        return curvature.astype(np.float32)
+
+    def _joint_curvature(self, curvature: Array) -> Array:
+        """The information about shifts and log stretches together.
+
+        Someone far from the mean chooses with near certainty, and says little about how far. So the sum is
+        taken respondent by respondent: a product of averages would make the steps in scale far too short.
+        """
+        offsets = self.point.parameters - self.point.parameters.mean(axis=0)
+        weighted = curvature * self.weights[:, None, None]
+        mixed = np.einsum("rij,rj->ij", weighted, offsets)
+        stretching = np.einsum("ri,rij,rj->ij", offsets, weighted, offsets)
+        return np.block([[weighted.sum(axis=0), mixed], [mixed.T, stretching]])
 
     def _own(self, rows: Array) -> Array:
         """From components x respondents x parameters, each respondent's row under their own component."""
@@ -155,7 +180,7 @@ class Chain:
         self.point = end
 
     def _move_population(self) -> None:
-        """A Langevin step that shifts and stretches each parameter for respondents and mixture together.
+        """A Hamiltonian move that shifts and stretches each parameter for respondents and mixture together.
 
         The mixture's densities cancel against the Jacobian, which leaves the likelihood and the priors of
         centre and spread. Means and covariances need no update: the next Gibbs step draws them afresh.
@@ -164,18 +189,20 @@ class Chain:
         step = self._population_step * random.uniform(0.5, 1.3)
         pivot = start.parameters.mean(axis=0)
         before, force = self.population_density(start, self._centre, self._spread)
-        momentum = random.standard_normal(force.shape)
+        momentum, position = random.standard_normal(force.size), np.zeros(force.size)
         before -= (momentum**2).sum() / 2
-        momentum += step / 2 * np.einsum("kij,ki->kj", axes, force)
-        shift, log_stretch = step * np.einsum("kij,kj->ki", axes, momentum)
         self.population_acceptance = 0.0
-        if np.abs(log_stretch).max() > 5:  # hopeless either way, and it could overflow
-            return
-        stretch = np.exp(log_stretch)
-        end = self.evaluate(pivot + shift + stretch * (start.parameters - pivot))
-        centre, spread = pivot + shift + stretch * (self._centre - pivot), self._spread * stretch**2
-        after, force = self.population_density(end, centre, spread)
-        momentum += step / 2 * np.einsum("kij,ki->kj", axes, force)
+        for _ in range(_POPULATION_STEPS):
+            momentum += step / 2 * (force.ravel() @ axes)
+            position += step * (axes @ momentum)
+            shift, log_stretch = position.reshape(2, -1)
+            if np.abs(log_stretch).max() > 5:  # hopeless either way, and it could overflow
+                return
+            stretch = np.exp(log_stretch)
+            end = self.evaluate(pivot + shift + stretch * (start.parameters - pivot))
+            centre, spread = pivot + shift + stretch * (self._centre - pivot), self._spread * stretch**2
+            after, force = self.population_density(end, centre, spread)
+            momentum += step / 2 * (force.ravel() @ axes)
         after -= (momentum**2).sum() / 2
         self.population_acceptance = float(np.exp(min(after - before, 0)))
         if random.random() < self.population_acceptance:

@@ -50,7 +50,7 @@ def r_hat_and_effective_size(traces: Array) -> tuple[Array, Array]:
     return np.sqrt(overall / within), length * _PIECES / np.maximum(2 * pairs.sum(axis=0) - 1, 1)
 
 
-def diagnose(posterior: Posterior, names: list[str], iterations: int) -> tuple[ChainDiagnostics, list[str]]:
+def diagnose(posterior: Posterior, names: list[str]) -> tuple[ChainDiagnostics, list[str]]:
     """The figures, and warnings in words."""
     quantities = [
         "log-likelihood",
@@ -60,7 +60,7 @@ def diagnose(posterior: Posterior, names: list[str], iterations: int) -> tuple[C
         np.column_stack([posterior.log_likelihood_trace, posterior.mean_trace, posterior.deviation_trace])
     )
     warnings = []
-    remedy = f"Run it again with --iterations {4 * iterations}, or with fewer --components."
+    remedy = f"Run it again with --iterations {4 * posterior.iterations}, or with fewer --components."
     if r_hat.max() > _HIGHEST_R_HAT:
         warnings.append(
             f"The chain has not settled: the {quantities[r_hat.argmax()]} differs between its parts "
@@ -78,7 +78,7 @@ def diagnose(posterior: Posterior, names: list[str], iterations: int) -> tuple[C
         )
     diagnostics = ChainDiagnostics(
         converged=not warnings,
-        iterations=iterations,
+        iterations=posterior.iterations,
         burn_in=posterior.burn_in,
         r_hat=dict(zip(quantities, r_hat.tolist(), strict=True)),
         effective_sample_size=dict(zip(quantities, sizes.tolist(), strict=True)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -24,7 +25,9 @@ Names = str | Sequence[str]
 Progress = Callable[[str, int, int], None]
 
 # A score needs a far shorter chain than a table does.
-_MOST_HOLDOUT_ITERATIONS = 2000
+_MOST_HOLDOUT_ITERATIONS = 1000
+# Unless told its length, the chain stops at the first of these at which its diagnostics pass.
+_LENGTHS = (4000, 5000, 6000, 8000, 10_000, 12_000, 16_000, 20_000, 25_000, 32_000, 40_000)
 _NO_NONE = (
     'The survey has no "none" alternative, so it does not show whether people would buy at all. The '
     "table's none column is 0, which makes buying nothing as attractive as an average surveyed product. "
@@ -58,7 +61,7 @@ def fit(
     decimal_mark: str | None = None,
     decreasing: Names = (),
     holdout: int = 2,
-    iterations: int = 10_000,
+    iterations: int | None = None,
     components: int = 2,
     draws: int = 0,
     seed: int = 0,
@@ -68,9 +71,11 @@ def fit(
     """Estimate part-worths from choice answers, and write partworths.csv, draws.npz and fit.json into `out`.
 
     The arguments are the options of `lineplan fit`. Several columns are a list, or one text with commas.
-    `progress` is called with a stage's name, its iterations so far, and their total.
+    `progress` is called with a stage's name, its iterations so far, and their total, which grows for as long
+    as the chain has not settled.
     """
-    _check_settings(model, holdout, iterations, components, draws, seed)
+    lengths = _LENGTHS if iterations is None else (iterations,)
+    _check_settings(model, holdout, lengths[0], components, draws, seed)
     path, folder = Path(survey), Path(out)
     check_destination(folder, path, overwrite=overwrite)
     marker, equals, value = (none or "").partition("=")
@@ -111,15 +116,13 @@ def fit(
     result = _logit_result(data, logit, folder, seed)
     table = np.tile(logit.coefficients, (1, len(data.respondents), 1))
     if model == "hb":
-        result, table, uncertainty = _with_posterior(
-            result, data, logit, iterations, components, draws, report
-        )
+        result, table, uncertainty = _with_posterior(result, data, logit, lengths, components, draws, report)
     else:
         drawn = logit.draws(data.coding, MOST_DRAWS, np.random.default_rng([seed, 0]))
         uncertainty = drawn[:, None].repeat(len(data.respondents), axis=1)
         result = replace(result, notes=(*result.notes, *_logit_notes(data, logit)))
     if holdout:
-        result = _with_holdout(result, data, holdout, iterations, components, report)
+        result = _with_holdout(result, data, holdout, lengths[0], components, report)
     # Somebody may have written there while the chain ran.
     check_destination(folder, path, overwrite=overwrite)
     write_fit(result, data, table, uncertainty, weighted=bool(weight))
@@ -230,19 +233,29 @@ def _logit_notes(survey: Survey, logit: Logit) -> list[str]:
 
 
 def _with_posterior(
-    result: Fit, survey: Survey, logit: Logit, iterations: int, components: int, draws: int, report: Progress
+    result: Fit,
+    survey: Survey,
+    logit: Logit,
+    lengths: Sequence[int],
+    components: int,
+    draws: int,
+    report: Progress,
 ) -> tuple[Fit, Array, Array]:
     """The result for hierarchical Bayes, its table's coefficients, and the posterior's draws."""
-    posterior = sample_posterior(
+    for posterior in sample_posterior(
         survey.answers,
         survey.coding,
         logit.parameters,
-        iterations=iterations,
+        lengths=lengths,
         components=components,
         random=np.random.default_rng([result.seed, 0]),
-        progress=lambda done: report("Sampling", done, iterations),
-    )
-    diagnostics, warnings = diagnose(posterior, survey.coding.names, iterations)
+        progress=partial(report, "Sampling"),
+    ):
+        diagnostics, warnings = diagnose(posterior, survey.coding.names)
+        if diagnostics.converged:
+            break
+    if warnings and len(lengths) > 1:
+        warnings[0] = f"Stopped at the limit of {lengths[-1]:,} iterations. {warnings[0]}"
     result = replace(
         result,
         model="hb",
@@ -280,15 +293,14 @@ def _with_holdout(
     pooled = logit.coefficients[None]
     holdout = Holdout(len(unseen.respondent), chance=score(unseen, 0 * pooled), mnl=score(unseen, pooled))
     if result.model == "hb":
-        length = min(iterations, _MOST_HOLDOUT_ITERATIONS)
-        posterior = sample_posterior(
+        (posterior,) = sample_posterior(
             shown,
             survey.coding,
             logit.parameters,
-            iterations=length,
+            lengths=[min(iterations, _MOST_HOLDOUT_ITERATIONS)],
             components=components,
             random=random,
-            progress=lambda done: report("Hold-out", done, length),
+            progress=partial(report, "Hold-out"),
         )
         holdout = replace(holdout, hb=score(unseen, posterior.draws))
     return replace(result, holdout=holdout)
