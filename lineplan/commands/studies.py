@@ -1,6 +1,5 @@
 """The commands that prepare a study."""
 
-import shutil
 from pathlib import Path
 from typing import Annotated
 
@@ -12,27 +11,35 @@ from lineplan_protocol.errors import StudyError
 
 def init(
     folder: Annotated[Path, typer.Argument(help="A new or empty folder.")],
-    example: Annotated[str, typer.Option(metavar="NAME", help="The bundled example to copy.")] = "kettle",
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The bundled example to copy, by default the kettle.")
+    ] = None,
+    fitted: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="FITTED", help="Write a study for the survey that `fit` wrote here."),
+    ] = None,
+    price: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --from: the attribute that is the selling price.")
+    ] = None,
 ) -> None:
-    """Copy an example study, to edit into your own."""
-    from lineplan.study import EXAMPLES
+    """Start a study of your own, from an example or from a fitted survey."""
+    from lineplan.templates.example import example_files
+    from lineplan.templates.folder import write_folder
 
-    names = sorted(path.name for path in EXAMPLES.iterdir() if path.is_dir() and path.name != "__pycache__")
-    if example not in names:
-        raise StudyError(f'There is no example "{example}". Choose among {", ".join(names)}.')
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise StudyError(
-            f"{folder} is not an empty folder. Choose a new one, so that nothing is overwritten."
-        )
-    folder.mkdir(parents=True, exist_ok=True)
-    for file in sorted((EXAMPLES / example).iterdir()):
-        if file.is_file():
-            shutil.copyfile(
-                file, folder / file.name
-            )  # not its permissions: an installed copy may be read-only
-            print(folder / file.name)
-    if (folder / "study.toml").exists():
-        print("\nEdit these, then run `lineplan check` and `lineplan solve` on the folder.")
+    if fitted is None:
+        if price is not None:
+            raise StudyError("--price goes with --from. Give both, or neither.")
+        files, advice = example_files(example or "kettle"), ["Edit these."]
+    elif example is not None:
+        raise StudyError("Give either --example or --from.")
+    else:
+        from lineplan.templates.fitted import read_fitted
+        from lineplan.templates.without_plant import study_without_plant
+
+        files, advice = study_without_plant(read_fitted(fitted, price), folder.resolve().name)
+    print(*write_folder(folder, files), sep="\n")
+    if "study.toml" in files:
+        print("", *advice, "Then run `lineplan check` and `lineplan solve` on the folder.", sep="\n")
 
 
 def check(study: options.StudyName) -> None:

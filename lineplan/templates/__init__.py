@@ -1,0 +1,1 @@
+"""The studies that `lineplan init` writes."""
