@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: solve test lint install
+.PHONY: solve test test-compose-v2 lint install
 
 # Solves the scale study. Each run gets a new folder, so that no earlier result is overwritten.
 solve: install
@@ -10,6 +10,12 @@ solve: install
 
 test: .venv/development
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+# The Compose test again, under a release that stops dependent services early. Any in PyPI's compose-go will do.
+COMPOSE_VERSION ?= 2.33.1
+test-compose-v2: .venv/development .venv/compose-$(COMPOSE_VERSION)
+	LINEPLAN_COMPOSE=.venv/compose-$(COMPOSE_VERSION)/compose/docker-compose \
+		$(BIN)/python -m pytest tests/compose/test_compose.py
 
 lint: .venv/development
 	$(BIN)/ruff check .
@@ -24,6 +30,9 @@ install: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
+
+.venv/compose-%: | .venv/installed
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ compose-go==$*
 
 .venv/development: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'

@@ -7,6 +7,7 @@
 #   LINEPLAN_KEYS        the host folder for the keys                                ./keys
 #   LINEPLAN_PUBLISH     where workers outside Compose reach the coordinator         127.0.0.1:5555
 #   LINEPLAN_BASE_IMAGE  the image to build on                                       python:3.11-slim
+#   LINEPLAN_USER        UID:GID for `prepare`, so that nothing starts as root       root, until it has made room
 
 x-build: &build
   context: .
@@ -20,17 +21,19 @@ x-party: &party
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   depends_on:
-    prepare:
+    prepared:
       condition: service_completed_successfully
 
 services:
-  # Ends before the others start. It is root because Docker makes volumes and missing host folders as root.
+  # Ends before the others start. Docker makes missing host folders as root, so it starts as root to hand
+  # them to the clone's owner, and goes on as that user.
   prepare:
     build: *build
     entrypoint: [python3, -u, /opt/lineplan/docker/prepare.py]
-    user: "0:0"
+    user: "${LINEPLAN_USER:-0:0}"
+    group_add: ["10001"]
     cap_drop: [ALL]
-    cap_add: [CHOWN, DAC_OVERRIDE, FOWNER]
+    cap_add: [CHOWN, DAC_OVERRIDE, FOWNER, SETGID, SETUID]
     security_opt: ["no-new-privileges:true"]
     network_mode: none
     environment:
@@ -47,6 +50,16 @@ services:
       - marketing:/parties/marketing
       - manufacturing:/parties/manufacturing
       - engineering:/parties/engineering
+
+  # Compose 2.29.4 to 2.34 stop whatever depends directly on a service whose settings have changed. This one
+  # stands between, so that a live run is still there when `prepare` looks for it.
+  prepared:
+    <<: *party
+    entrypoint: ["true"]
+    network_mode: none
+    depends_on:
+      prepare:
+        condition: service_completed_successfully
 
   coordinator:
     <<: *party

@@ -34,7 +34,6 @@ def announced() -> Ending | None:
 
 def clear() -> None:
     _ENDING.unlink(missing_ok=True)
-    _PRESENCE.touch()
 
 
 def attend() -> IO[bytes]:
@@ -45,7 +44,9 @@ def attend() -> IO[bytes]:
 
 
 def anyone_present() -> bool:
-    with _PRESENCE.open("ab") as presence:
+    if not _PRESENCE.exists():
+        _PRESENCE.touch()
+    with _PRESENCE.open("rb") as presence:
         try:
             fcntl.flock(presence, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

@@ -63,6 +63,38 @@ def give_to_user(folder: Path, below: bool = False) -> None:
                 os.lchown(path, user.st_uid, user.st_gid)
 
 
+def share(path: Path) -> None:
+    """With the parties' group. It may be run, since a simulation may call a program of its own."""
+    path.chmod(0o770)
+    os.chown(path, -1, PARTY_ID)
+
+
+def leave_root() -> None:
+    """Hand over what Docker made as root, and become the user, before any file of the study is read."""
+    user = EXAMPLES.stat()
+    for volume in (board.BOARD, *PARTIES.iterdir()):
+        for path in (volume, *volume.rglob("*")):
+            if not path.is_symlink():
+                share(path)
+                os.chown(path, user.st_uid, -1)
+    for folder in (RESULTS, KEYS):
+        give_to_user(folder)
+    folders = [folder.stat() for folder in (RESULTS, KEYS, *[STUDY] * any(STUDY.iterdir()))]
+    if all(folder.st_uid == user.st_uid for folder in folders):  # else no one user can reach them all
+        os.setgroups([PARTY_ID, *(folder.st_gid for folder in folders)])
+        os.setgid(user.st_gid)
+        os.setuid(user.st_uid)
+
+
+def check_writable() -> None:
+    for folder, variable in ((RESULTS, "LINEPLAN_RESULTS"), (KEYS, "LINEPLAN_KEYS")):
+        if folder.stat().st_uid == 0 and not os.access(folder, os.W_OK):
+            raise StudyError(
+                f"The {folder.name} folder ({variable}) is root's, as Docker makes a missing one. "
+                "With LINEPLAN_USER, remove it and make it yourself."
+            )
+
+
 def fill(volume: Path, files: Files) -> None:
     for path in volume.iterdir():
         shutil.rmtree(path) if path.is_dir() else path.unlink()
@@ -70,14 +102,12 @@ def fill(volume: Path, files: Files) -> None:
     for name, content in files.items():
         (volume / name).parent.mkdir(parents=True, exist_ok=True)
         (volume / name).write_bytes(content)
-    for path in (volume, *volume.rglob("*")):
-        path.chmod(0o700)  # a simulation may call a program of its own
-        os.chown(path, PARTY_ID, PARTY_ID)
+    for path in volume.rglob("*"):
+        share(path)
 
 
 def make_room(origin: str) -> None:
     """The same run goes on where it was. Any other's files are moved aside, never replaced."""
-    give_to_user(RESULTS)
     with suppress(OSError):  # the folder stays the user's, who can therefore remove what is written in it
         os.chown(RESULTS, -1, PARTY_ID)
         RESULTS.chmod(RESULTS.stat().st_mode & 0o1777 | 0o070)
@@ -100,7 +130,6 @@ def parcels() -> dict[str, Files]:
     own_roles, options = list(load_study_file(Path()).departments), coordinator_options()
     parts = divide(Path.cwd())
     made = make_keys(KEYS, [*DEPARTMENTS, *own_roles])
-    give_to_user(KEYS)
     for role in made:
         give_to_user(KEYS / role, below=True)
         give_to_user(KEYS / "coordinator", below=True)
@@ -130,11 +159,13 @@ def origin_of(found: dict[str, Files]) -> str:
 
 
 def main() -> None:
-    os.chown(board.BOARD, PARTY_ID, PARTY_ID)
+    if os.getuid() == 0:
+        leave_root()
     live = board.anyone_present()
     if not live:
         board.clear()
     try:
+        check_writable()
         found = parcels()
         if not live:
             make_room(origin_of(found))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -15,6 +16,10 @@ from live.offices import DEPARTMENTS, KETTLE, LIMIT, LINEPLAN, Offices, answers,
 
 ROOT = Path(__file__).parents[2]
 SCALE = EXAMPLES / "scale"
+OWNER = (os.getuid(), os.getgid()) if os.getuid() else (4321, 4321)
+UNNEEDED = shutil.ignore_patterns(
+    ".*cache", ".git", ".venv", "__pycache__", "tests", "docs", "results", "keys"
+)
 KEYS = {"keys/secret.key", "keys/public.key", "keys/coordinator.key"}
 # Kills the worker inside a container, as running out of memory would.
 CRASH = """
@@ -25,11 +30,11 @@ for process in pathlib.Path("/proc").glob("[0-9]*"):
 """
 
 
-def output_of(*command, **options):
+def output_of(*command, fails=False, **options):
     done = subprocess.run(
         list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
     )
-    assert done.returncode == 0, done.stdout
+    assert bool(done.returncode) == fails, done.stdout
     return done.stdout
 
 
@@ -37,13 +42,23 @@ def works(*command):
     return shutil.which(command[0]) and subprocess.run(command, capture_output=True).returncode == 0
 
 
+def private_copy(source, target, **options):
+    """As its owner would have it under umask 027. Root's copy goes to an ordinary user."""
+    shutil.copytree(source, target, **options)
+    for path in (target, *target.rglob("*")):
+        path.chmod(path.stat().st_mode & 0o750)
+        os.chown(path, *OWNER)
+    return target
+
+
 class Project:
-    """A Compose project whose name, port and host folders are its own."""
+    """A Compose project whose name, port, checkout and host folders are its own."""
 
     def __init__(self, tool, base_image, offices):
         self.name, self.offices = f"lineplantest{uuid.uuid4().hex[:8]}", offices
         self.results, self.keys = offices.root / "results", offices.root / "keys"
-        self._tool = [*tool, "--project-name", self.name, "--file", ROOT / "docker-compose.yml"]
+        checkout = private_copy(ROOT, offices.root / "checkout", ignore=UNNEEDED)
+        self._tool = [*tool, "--project-name", self.name, "--file", checkout / "docker-compose.yml"]
         self._environment = {
             **{name: value for name, value in os.environ.items() if not name.startswith("LINEPLAN_")},
             "COMPOSE_HTTP_TIMEOUT": str(LIMIT),
@@ -53,9 +68,11 @@ class Project:
             "LINEPLAN_PUBLISH": f"127.0.0.1:{offices.port}",
         }
 
-    def compose(self, *arguments, **variables):
+    def compose(self, *arguments, fails=False, **variables):
         chosen = {f"LINEPLAN_{name.upper()}": str(value) for name, value in variables.items()}
-        return output_of(*self._tool, *arguments, env=self._environment | chosen, timeout=2 * LIMIT)
+        return output_of(
+            *self._tool, *arguments, fails=fails, env=self._environment | chosen, timeout=2 * LIMIT
+        )
 
     def containers(self):
         """What the engine says of each container, by service."""
@@ -85,9 +102,11 @@ class Project:
 
 @pytest.fixture
 def project(tmp_path):
+    """LINEPLAN_COMPOSE names the Compose to test. By default it is the one that is installed."""
     if not works("docker", "info"):
         pytest.skip("no Docker engine answers here")
-    tool = next((t for t in (["docker", "compose"], ["docker-compose"]) if works(*t, "version")), None)
+    installed = (t for t in (["docker", "compose"], ["docker-compose"]) if works(*t, "version"))
+    tool = shlex.split(os.environ.get("LINEPLAN_COMPOSE", "")) or next(installed, None)
     if tool is None:
         pytest.skip("Docker Compose is not installed")
     local = output_of(ROOT / ".ci" / "base-image", "--tag", env={**os.environ, "PYTHON": sys.executable})
@@ -115,7 +134,7 @@ def seen_by(container):
 def test_compose_survives_kills_keeps_results_and_reports_bad_input(project, tmp_path, referee):
     """One test, since building the image takes much of its time."""
     offices, result = project.offices, project.results / "result.json"
-    everyone = {service: [0] for service in ("prepare", "coordinator", *DEPARTMENTS)}
+    everyone = {service: [0] for service in ("prepare", "prepared", "coordinator", *DEPARTMENTS)}
 
     # The default study, with manufacturing on the host. While that is frozen, the run cannot end.
     scaled = ["up", "--detach", "--scale", "engineering=2", "--scale", "manufacturing=0"]
@@ -134,6 +153,12 @@ def test_compose_survives_kills_keeps_results_and_reports_bad_input(project, tmp
         targets = {mount["Destination"] for mount in container["Mounts"]}
         assert targets == {"/party", "/board", *["/results"] * (container is coordinator)}
 
+    # Another run is refused, and the live one is not disturbed.
+    project.compose(*scaled, products=3, fails=True)
+    assert "A run is live" in project.compose("logs", "prepare")
+    (same,) = project.containers()["coordinator"]
+    assert same["State"]["Running"] and same["State"]["StartedAt"] == coordinator["State"]["StartedAt"]
+
     joining = ["--connect", offices.address, "--keys", project.keys / "manufacturing"]
     on_host = offices.start(*LINEPLAN, "worker", "manufacturing", "scale", *joining)
     project.shows(lambda status: status["progress"].get("round") and all(answers(status, "engineering")))
@@ -145,11 +170,12 @@ def test_compose_survives_kills_keeps_results_and_reports_bad_input(project, tmp
     on_host.ends(0)
     exits = project.exits()
     assert sorted(exits.pop("engineering")) == [0, 137]
-    assert exits == {"prepare": [0], "coordinator": [0], "marketing": [0]}
+    assert exits == {"prepare": [2], "prepared": [0], "coordinator": [0], "marketing": [0]}
     assert "The marketing process died (Killed). Starting it again." in project.compose("logs")
     first = result.read_bytes()
     assert len(json.loads(first)["products"]) == 2
-    assert result.stat().st_mode & 0o004 and project.results.stat().st_uid == EXAMPLES.stat().st_uid
+    assert result.stat().st_mode & 0o004 and project.results.stat().st_uid == OWNER[0]
+    assert {path.stat().st_uid for path in project.keys.rglob("*")} == {OWNER[0]}
 
     # The same again, now with every department in a container.
     assert "Its result is unchanged" in project.compose("up", products=2)
@@ -157,16 +183,19 @@ def test_compose_survives_kills_keeps_results_and_reports_bad_input(project, tmp
     assert result.read_bytes() == first
 
     # A folder of the user's, with a table of another name. First it has a mistake.
-    study = shutil.copytree(KETTLE, tmp_path / "my study")
+    study = private_copy(KETTLE, tmp_path / "my study")
     (study / "machines.csv").rename(study / "shop floor.csv")
     edit(study / "manufacturing.toml", "machines.csv", "shop floor.csv")
     edit(study / "marketing.toml", "market_size", "market_sise")
     assert "marketing.toml, market_sise" in project.compose("up", study=study, products=1)
-    assert project.exits() == {**{service: [2] for service in everyone}, "prepare": [0]}
+    assert project.exits() == {**{service: [2] for service in everyone}, "prepare": [0], "prepared": [0]}
     assert (project.results / "earlier-1" / "result.json").read_bytes() == first
 
+    # Mended, in new volumes, and with no container that starts as root.
     edit(study / "marketing.toml", "market_sise", "market_size")
-    project.compose("up", study=study, products=1)
+    project.compose("down", "--volumes")
+    project.compose("up", study=study, products=1, user="{}:{}".format(*OWNER))
+    assert not any(c["Config"]["User"].startswith("0") for (c,) in project.containers().values())
     assert project.exits() == everyone
     assert len(json.loads(result.read_bytes())["products"]) == 1
 
