@@ -119,6 +119,7 @@ def test_a_weight_of_two_counts_a_respondent_twice(rows, run):
         (1, "2229", r'row 9, column "choice": task "9" of respondent "1" has only one alternative'),
         (0, [""], r'row 6, column "respondent": the cell is empty'),
         (5, [""], r'row 6, column "price": the cell is empty.*--none'),
+        (0, ["NA"] * 4, r'row 6, column "respondent": "NA" is no id'),
         (3, [""], r'row 6, column "brand": the cell is empty'),
         (5, ["95O"], r'row 6, column "price": "95O" is not a number'),
     ],
@@ -174,3 +175,16 @@ def test_a_bad_column_is_named(rows, run, cell, options, message):
 def test_a_bad_option_is_named(rows, run, options, message):
     with pytest.raises(StudyError, match=message):
         run(rows, **options)
+
+
+def test_an_id_written_in_another_way_is_the_same_id(rows, run):
+    expected = run(rows).log_likelihood
+    rows[1][0], rows[2][1] = "\uff11", "1.0"
+    result = run(rows)
+    assert (result.respondents, result.log_likelihood) == (40, expected)
+
+
+def test_a_mistyped_level_is_warned_of(rows, run):
+    for row in [row for row in rows if row[3] == "Zenith"][::15]:
+        row[3] = "Zentih"
+    assert 'If it is "Zenith" mistyped' in run(rows).warnings[0]

@@ -17,12 +17,13 @@ from lineplan_services.marketing.fitting.indicators import (
     group_name,
 )
 from lineplan_services.marketing.fitting.labels import is_missing, ordinal
-from lineplan_services.reading.names import fold, listing, quote, squeeze
+from lineplan_services.reading.names import fold, listing, nearest, quote, squeeze
 from lineplan_services.reading.numbers import looks_numeric
 from lineplan_services.reading.problems import Problems, first_few
 from lineplan_services.reading.tables import FORMULA_ERROR, Table
 
 MOST_LEVELS = 50
+_RARER = 10  # a survey shows its levels about equally often
 
 Coded = tuple[SurveyAttribute, Array]
 
@@ -120,7 +121,15 @@ def _code(products: Table, header: str, columns: Columns, warnings: list[str]) -
                 f"{quote(level)} was fitted as a level of {quote(name)}. If it is missing, fill it in."
                 for level in filter(is_missing, levels)
             ]
-        return _by_level(products, name, "categorical", levels, index)
+        coded = _by_level(products, name, "categorical", levels, index)
+        counts = dict(zip(levels, np.bincount(index).tolist(), strict=True))
+        for level, count in counts.items():
+            if meant := nearest(level, [other for other in levels if counts[other] > _RARER * count]):
+                warnings.append(
+                    f"{quote(level)} was fitted as a level of {quote(name)}, though only {count} of the "
+                    f"products have it. If it is {quote(meant)} mistyped, correct it."
+                )
+        return coded
     values = products.numbers(header) + 0.0  # which turns -0 into 0
     distinct, index = np.unique(values, return_inverse=True)
     labels = [f"{value:.12g}" for value in distinct]

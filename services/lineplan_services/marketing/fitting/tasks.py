@@ -1,5 +1,7 @@
 """Which rows of a survey form a task, and who answered it."""
 
+import re
+import unicodedata
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
@@ -8,10 +10,11 @@ import numpy as np
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
 from lineplan_services.marketing.fitting.answers import Answers, Indices, Mask
+from lineplan_services.marketing.fitting.labels import is_missing
 from lineplan_services.reading.names import quote
 from lineplan_services.reading.problems import Problems, first_few
 from lineplan_services.reading.settings import NOT_NEGATIVE
-from lineplan_services.reading.tables import Table
+from lineplan_services.reading.tables import FORMULA_ERROR, Table
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ def numbered(labels: Iterable[Hashable]) -> Indices:
 
 
 def read_tasks(table: Table, *, task: str, respondent: str, weight: str | None) -> Tasks:
-    people, questions = table.labels(respondent), table.labels(task)
+    people, questions = _ids(table, respondent), _ids(table, task)
     person_of_row = numbered(people)
     of_row = numbered(zip(people, questions, strict=True))
     first_row = np.unique(of_row, return_index=True)[1]
@@ -73,6 +76,22 @@ def read_tasks(table: Table, *, task: str, respondent: str, weight: str | None) 
         respondent_names=list(dict.fromkeys(people)),
         weights=_weights(table, weight, person_of_row),
     )
+
+
+def _ids(table: Table, header: str) -> list[str]:
+    """A column of ids. Another way of writing one, or a mark for a lost one, must not make a new person."""
+    cells = table.labels(header)
+    ids = {cell: re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFKC", cell)) for cell in set(cells)}
+    numeric = 2 * sum(map(str.isdecimal, ids.values())) > len(ids)  # among names, NA may be initials
+    lost = {cell for cell in ids if FORMULA_ERROR.fullmatch(cell) or (numeric and is_missing(cell))}
+    if rows := [row for row, cell in enumerate(cells) if cell in lost]:
+        raise StudyError(
+            *(
+                f"{table.place(row, header)}: {quote(cells[row])} is no id. Fill it in.{more}"
+                for row, more in first_few(rows)
+            )
+        )
+    return [ids[cell] for cell in cells]
 
 
 def check_choices(
