@@ -16,7 +16,7 @@ from typing import Any
 
 from lineplan_services.marketing.fitting import Fit, fit
 
-ITERATIONS, MOST_SECONDS = 20_000, 60
+MOST_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -72,16 +72,16 @@ def matches_references(surveys: Path, scratch: Path) -> bool:
 
 def is_fast_and_beats_logit(surveys: Path, scratch: Path) -> bool:
     wall, processor = time.perf_counter(), time.process_time()
-    result = REFERENCES["camera"].fit(surveys, scratch / "hb", model="hb", iterations=ITERATIONS)
+    result = REFERENCES["camera"].fit(surveys, scratch / "hb", model="hb")
     wall, processor = time.perf_counter() - wall, time.process_time() - processor
     print(f"\n{result}\n")
     print(
-        f"{ITERATIONS:,} iterations, with reading, the hold-out fit and writing: {wall:.1f} s of wall time, "
+        f"Until settled, with reading, the hold-out fit and writing: {wall:.1f} s of wall time, "
         f"{processor:.1f} s of processor time (target {MOST_SECONDS} s)"
     )
     assert result.holdout and result.holdout.hb
     better = result.holdout.hb.log_likelihood_per_task > result.holdout.mnl.log_likelihood_per_task
-    return better and wall <= MOST_SECONDS
+    return better and not result.warnings and wall <= MOST_SECONDS
 
 
 def main() -> int:

@@ -2,14 +2,17 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 from scipy.signal import lfilter
+from scipy.stats import invwishart, multivariate_normal
 
 from lineplan_services.marketing.fitting.answers import Answers
 from lineplan_services.marketing.fitting.chain import Chain
 from lineplan_services.marketing.fitting.coding import Coding, SurveyAttribute
+from lineplan_services.marketing.fitting.component_move import ComponentMove
 from lineplan_services.marketing.fitting.diagnostics import r_hat_and_effective_size
 from lineplan_services.marketing.fitting.holdout import hide_tasks, score
 from lineplan_services.marketing.fitting.likelihood import RespondentLikelihood
 from lineplan_services.marketing.fitting.logit import fit_logit
+from lineplan_services.marketing.fitting.mixture import draw_mixture
 
 ATTRIBUTES = (
     SurveyAttribute("price", "levels", ("1", "2", "3")),
@@ -79,16 +82,46 @@ def test_the_chains_gradients_match_finite_differences_under_the_price_rule():
     assert by_stretch == pytest.approx(differences(lambda at: moved(zero, at)[0], zero, 1e-2), abs=5e-3)
 
 
-def test_the_joint_move_leaves_the_posterior_as_it_is(monkeypatch):
+def test_a_component_s_density_is_the_model_s_own():
+    random, components = np.random.default_rng(2), np.arange(6) % 2
+    coding = Coding(ATTRIBUTES, none_constant=False, decreasing=["price"])
+    chain = Chain(uneven_answers(weights=np.ones(6)), coding, np.zeros(3), random)
+    mixture = draw_mixture(chain.point.parameters, np.eye(2)[components].T, np.zeros(3), np.ones(3), random)
+    move = ComponentMove(chain.point, mixture, components, chain.weights, chain.evaluate)
+
+    def density(row):
+        position = np.array([row, np.zeros(6)])
+        values, gradients = move.density(position, move.at(position))
+        return values[0], gradients[0]
+
+    def in_full(row):
+        point, mean = move.at(np.array([row, np.zeros(6)])), mixture.means[0] + row[:3]
+        covariance = np.linalg.inv(mixture.roots[0] @ mixture.roots[0].T) * np.exp(row[3:, None] + row[3:])
+        return (
+            point.log_likelihoods[::2].sum()
+            + multivariate_normal(mean, covariance).logpdf(point.parameters[::2]).sum()
+            + multivariate_normal(mixture.centre, 4 * covariance).logpdf(mean)
+            + invwishart(6, 6 * np.diag(mixture.spread)).logpdf(covariance)
+            + (3 + 4) * row[3:].sum()  # the Jacobians of three respondents and of the covariance
+        )
+
+    row, zero = random.normal(scale=0.3, size=6), np.zeros(6)
+    assert density(row)[0] - density(zero)[0] == pytest.approx(in_full(row) - in_full(zero))
+    slopes = [(density(row + h)[0] - density(row - h)[0]) / 0.02 for h in 0.01 * np.eye(6)]
+    assert density(row)[1] == pytest.approx(slopes, abs=0.02)
+
+
+def test_the_joint_moves_leave_the_posterior_as_it_is(monkeypatch):
     """Gibbs and the respondents' moves are a sampler by themselves, and must agree with the whole."""
     answers = uneven_answers(counts=[12] * 8, weights=np.ones(8))
 
     def summaries():
         chain = Chain(answers, Coding(ATTRIBUTES, none_constant=False), np.zeros(3), np.random.default_rng(3))
+        chain.split(2)
         records = []
-        for iteration in range(1700):
+        for iteration in range(1200):
             chain.advance()
-            if iteration < 200:
+            if iteration < 150:
                 chain.tune_steps(0.1)
             else:
                 records.append([*chain.point.parameters.mean(0), *np.log(chain.point.parameters.std(0))])
@@ -97,6 +130,7 @@ def test_the_joint_move_leaves_the_posterior_as_it_is(monkeypatch):
 
     whole, whole_variance = summaries()
     monkeypatch.setattr(Chain, "_move_population", lambda chain: None)
+    monkeypatch.setattr(Chain, "_move_components", lambda chain, mixture: None)
     part, part_variance = summaries()
     assert (np.abs(whole - part) < 3.5 * np.sqrt(whole_variance + part_variance)).all()
 

@@ -22,7 +22,7 @@ def test_two_segments_are_recovered(simulate_survey, write_rows, run, tmp_path):
     simulate_survey(
         write_rows([LEVELS, *truth.tolist()]), tmp_path / "simulated.csv", tasks=16, alternatives=3
     )
-    result = run(tmp_path / "simulated.csv", model="hb", components=2, iterations=1200)
+    result = run(tmp_path / "simulated.csv", model="hb", components=2, iterations=600)
 
     assert [each.share for each in result.components] == pytest.approx([0.65, 0.35], abs=0.03)
     assert [each.coefficients["size:3"] for each in result.components] == pytest.approx([3.5, -3], abs=0.5)
@@ -40,7 +40,7 @@ def test_two_segments_are_recovered(simulate_survey, write_rows, run, tmp_path):
 def test_weights_decide_whom_the_population_resembles(simulate_survey, write_rows, run, tmp_path):
     people = [[*SEGMENTS[0], 1]] * 40 + [[*SEGMENTS[1], 9]] * 40
     simulate_survey(write_rows([[*LEVELS, "weight"], *people]), tmp_path / "simulated.csv", tasks=12)
-    result = run(tmp_path / "simulated.csv", model="hb", weight="weight", iterations=400, draws=2)
+    result = run(tmp_path / "simulated.csv", model="hb", weight="weight", iterations=200, draws=2)
     assert result.coefficients["size:3"] == pytest.approx(0.1 * 3.5 - 0.9 * 3, abs=0.6)
     assert partworths(result, ["weight"]).ravel().tolist() == [0.5] * 80 + [4.5] * 80
 

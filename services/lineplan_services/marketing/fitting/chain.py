@@ -1,13 +1,16 @@
 """One Markov chain over the respondents' parameters and the population that they come from."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lineplan_protocol.department import Array
 from lineplan_services.marketing.fitting.answers import Answers, Indices
 from lineplan_services.marketing.fitting.coding import Coding
-from lineplan_services.marketing.fitting.likelihood import RespondentLikelihood
+from lineplan_services.marketing.fitting.component_move import (
+    LARGEST_LOG_STRETCH,
+    ComponentMove,
+    joint_information,
+)
+from lineplan_services.marketing.fitting.likelihood import Point, RespondentLikelihood
 from lineplan_services.marketing.fitting.mixture import (
     CENTRE_VARIANCE,
     SPREAD_FLOOR,
@@ -25,17 +28,8 @@ _RESPONDENT_ACCEPTANCE = 0.7
 _POPULATION_ACCEPTANCE = 0.7
 
 
-@dataclass(frozen=True)
-class Point:
-    """A row for each respondent."""
-
-    parameters: Array
-    log_likelihoods: Array
-    gradients: Array
-
-
 class Chain:
-    """A Gibbs step for the mixture, a move of each respondent, and every other time a move of all together.
+    """A Gibbs step for the mixture, a move of each respondent, and a move of all or of each component.
 
     The last is needed because respondents and mixture pin each other: where answers say little about an
     individual, the first two alone let the population's mean and spread creep for thousands of iterations.
@@ -52,7 +46,10 @@ class Chain:
         self._component_count, self._iterations = 1, 0
         self._centre, self._spread = start, np.ones(size)
         self._steps: Array = np.full(respondents, 0.3)
-        self._population_step = 0.3
+        self._population_step = self._component_step = 0.3
+        self._component_acceptance = _POPULATION_ACCEPTANCE
+        self._component_information: Array | None = None
+        self._component_axes: Array | None = None  # None while they are due to be reshaped
         self.respondent_acceptance: Array = np.zeros(respondents)
         self.population_acceptance = 0.0
         self._information = self._curvature()
@@ -75,8 +72,10 @@ class Chain:
         self._centre, self._spread = mixture.centre, mixture.spread
         self._move_respondents(mixture)
         self._iterations += 1
-        if self._iterations % 2:  # one long move goes further than two short ones
+        if self._iterations % 2:
             self._move_population()
+        elif self._component_count > 1:
+            self._move_components(mixture)
 
     def split(self, count: int) -> None:
         """Start the components as clusters of the respondents (k-means): alike ones would part too slowly."""
@@ -88,11 +87,13 @@ class Chain:
             centres = members @ offsets / np.maximum(members.sum(axis=1), 1)[:, None]
             components = ((centres**2).sum(axis=1) - 2 * offsets @ centres.T).argmin(axis=1)
         self.components, self._component_count = components, count
+        self._component_information = self._component_axes = None
 
     def tune_steps(self, gain: float) -> None:
         """Only for burn-in, as is `reshape_proposals`: kept draws must come from one fixed kernel."""
         self._steps *= np.exp(gain * (self.respondent_acceptance - _RESPONDENT_ACCEPTANCE))
         self._population_step *= np.exp(gain * (self.population_acceptance - _POPULATION_ACCEPTANCE))
+        self._component_step *= np.exp(gain * (self._component_acceptance - _POPULATION_ACCEPTANCE))
 
     def reshape_proposals(self) -> None:
         """Fit the proposals to the likelihood's curvature, averaged over where the chain has been."""
@@ -106,6 +107,7 @@ class Chain:
         self._joint_information += _FORGETTING * (joint - self._joint_information)
         prior = np.diag(np.repeat([1 / CENTRE_VARIANCE, _STRETCH_PRIOR], size))
         self._population_axes = _inverse_root(self._joint_information + prior)
+        self._component_axes = None
 
     def _curvature(self) -> Array:
         """Each respondent's information about their own parameters, here."""
@@ -115,16 +117,8 @@ class Chain:
         return curvature.astype(np.float32)
 
     def _joint_curvature(self, curvature: Array) -> Array:
-        """The information about shifts and log stretches together.
-
-        Someone far from the mean chooses with near certainty, and says little about how far. So the sum is
-        taken respondent by respondent: a product of averages would make the steps in scale far too short.
-        """
         offsets = self.point.parameters - self.point.parameters.mean(axis=0)
-        weighted = curvature * self.weights[:, None, None]
-        mixed = np.einsum("rij,rj->ij", weighted, offsets)
-        stretching = np.einsum("ri,rij,rj->ij", offsets, weighted, offsets)
-        return np.block([[weighted.sum(axis=0), mixed], [mixed.T, stretching]])
+        return joint_information(curvature, offsets, self.weights)
 
     def _own(self, rows: Array) -> Array:
         """From components x respondents x parameters, each respondent's row under their own component."""
@@ -173,11 +167,18 @@ class Chain:
         momentum += kick(end) / 2
 
         self.respondent_acceptance = np.exp(np.minimum(before - energy(end), 0))
-        refused = np.flatnonzero(~(random.random(len(steps)) < self.respondent_acceptance))
-        end.parameters[refused] = start.parameters[refused]
-        end.log_likelihoods[refused] = start.log_likelihoods[refused]
-        end.gradients[refused] = start.gradients[refused]
+        end.restore(start, np.flatnonzero(~(random.random(len(steps)) < self.respondent_acceptance)))
         self.point = end
+
+    def _move_components(self, mixture: Mixture) -> None:
+        move = ComponentMove(self.point, mixture, self.components, self.weights, self.evaluate)
+        if self._component_axes is None:
+            latest = move.information(self._curvature())
+            earlier = latest if self._component_information is None else self._component_information
+            self._component_information = earlier + _FORGETTING * (latest - earlier)
+            self._component_axes = np.array([_inverse_root(each) for each in self._component_information])
+        step = self._component_step * self._random.uniform(0.5, 1.3)
+        self.point, self._component_acceptance = move.run(self._component_axes, step, self._random)
 
     def _move_population(self) -> None:
         """A Hamiltonian move that shifts and stretches each parameter for respondents and mixture together.
@@ -196,7 +197,7 @@ class Chain:
             momentum += step / 2 * (force.ravel() @ axes)
             position += step * (axes @ momentum)
             shift, log_stretch = position.reshape(2, -1)
-            if np.abs(log_stretch).max() > 5:  # hopeless either way, and it could overflow
+            if np.abs(log_stretch).max() > LARGEST_LOG_STRETCH:
                 return
             stretch = np.exp(log_stretch)
             end = self.evaluate(pivot + shift + stretch * (start.parameters - pivot))

@@ -1,13 +1,30 @@
 """Every respondent's own log-likelihood and its derivatives, all at once: the sampler's inner loop."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
-from lineplan_services.marketing.fitting.answers import Answers
+from lineplan_services.marketing.fitting.answers import Answers, Indices
 
 Singles = NDArray[np.float32]
 _BLOCK_COST = 4  # starting a block's matrix product takes about as long as this many tasks
+
+
+@dataclass(frozen=True)
+class Point:
+    """A row for each respondent."""
+
+    parameters: Array
+    log_likelihoods: Array
+    gradients: Array
+
+    def restore(self, earlier: "Point", respondents: Indices) -> None:
+        """Undo the move of those for whom it was refused."""
+        self.parameters[respondents] = earlier.parameters[respondents]
+        self.log_likelihoods[respondents] = earlier.log_likelihoods[respondents]
+        self.gradients[respondents] = earlier.gradients[respondents]
 
 
 class RespondentLikelihood:

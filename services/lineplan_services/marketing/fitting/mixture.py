@@ -22,8 +22,8 @@ CENTRE_VARIANCE = 100.0
 SPREAD_RATE = 0.5
 SPREAD_FLOOR = 0.2
 _SHARE_COUNT = 2.0
-_MEAN_COUNT = 0.25
-_EXTRA_FREEDOM = 3
+MEAN_COUNT = 0.25
+EXTRA_FREEDOM = 3
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ def draw_mixture(
 ) -> Mixture:
     """`membership` is components x respondents: each respondent's weight, in the row of their component."""
     components, size = len(membership), len(centre)
-    freedom = size + _EXTRA_FREEDOM
+    freedom = size + EXTRA_FREEDOM
     counts = membership.sum(axis=1)
-    certainty = counts + _MEAN_COUNT
+    certainty = counts + MEAN_COUNT
     offsets = parameters - centre
     pulls = membership @ offsets / certainty[:, None]
     scatter = (offsets.T * membership[:, None, :]) @ offsets + np.diag(freedom * spread)
@@ -62,8 +62,8 @@ def draw_mixture(
 
     precisions = roots @ roots.mT
     total = precisions.sum(axis=0)
-    centre_precision = _MEAN_COUNT * total + np.eye(size) / CENTRE_VARIANCE
-    evidence = _MEAN_COUNT * np.einsum("kij,kj->i", precisions, means)
+    centre_precision = MEAN_COUNT * total + np.eye(size) / CENTRE_VARIANCE
+    evidence = MEAN_COUNT * np.einsum("kij,kj->i", precisions, means)
     evidence += np.linalg.cholesky(centre_precision) @ random.standard_normal(size)
     # But for the floor, the spreads' conditional is a gamma. So that is proposed, and the floor judges it.
     proposed = random.standard_gamma(1 + components * freedom / 2, size)
