@@ -28,7 +28,7 @@ def main() -> None:
     command = sys.argv[1] if len(sys.argv) > 1 else ""
     # Only a guess, made before the arguments are parsed. A wrong one costs time and nothing else.
     if command not in _WITH_WORKERS or not _WITHOUT_WORKERS.isdisjoint(sys.argv):
-        exit_quickly(_run(command))
+        exit_quickly(_run())
     launcher = os.getpid()
     try:
         from lineplan.launch import forks
@@ -39,21 +39,25 @@ def main() -> None:
             raise
         exit_quickly(_fail(1, "Interrupted."))
     try:
-        status = _run(command)
+        status = _run()
     finally:
         forks.end_unused()
     exit_quickly(status)
 
 
-def _run(command: str) -> int:
+def _run() -> int:
     try:
-        from lineplan.commands.app import build_app
+        from lineplan.commands.app import run
 
-        build_app(command)(prog_name="lineplan")
+        run(sys.argv[1:])
     except StudyError as error:
         return _fail(2, *error.problems)
     except RunError as error:
         return _fail(1, str(error))
+    except BrokenPipeError:  # our reader has seen enough, as `head` has
+        for stream in (1, 2):  # or the flush at exit would fail again
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        return 1
     except OSError as error:
         return _fail(1, f"{error.filename}: {error.strerror}." if error.filename else str(error))
     except KeyboardInterrupt:

@@ -1,8 +1,8 @@
 """The limit on open files. ZeroMQ aborts the process when it runs into it, so we look first."""
 
-import os
 import resource
 from contextlib import suppress
+from pathlib import Path
 
 from lineplan_protocol.errors import StudyError
 
@@ -35,6 +35,6 @@ def make_room(workers: int, open_to_others: bool = False) -> None:
 
 def _in_use() -> int:
     try:
-        return len(os.listdir("/dev/fd"))  # noqa: PTH208
+        return len(list(Path("/dev/fd").iterdir())) - 1  # less the one that reads the folder
     except OSError:  # not mounted
         return 3
