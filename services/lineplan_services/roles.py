@@ -1,5 +1,6 @@
 """Opening a department from its own files. Each imports only its own solvers, to start quickly."""
 
+from functools import partial
 from pathlib import Path
 
 from lineplan_protocol.department import Department
@@ -11,17 +12,17 @@ def open_department(role: str, folder: Path, model: str | None = None) -> Depart
         from lineplan_services.marketing.department import Marketing
         from lineplan_services.marketing.files import load_markets
 
-        return Marketing(load_markets(folder))
+        return Marketing(load_markets(folder), partial(load_markets, folder))
     if role == "manufacturing":
         from lineplan_services.manufacturing.department import Manufacturing
         from lineplan_services.manufacturing.files import load_plants
 
-        return Manufacturing(load_plants(folder))
+        return Manufacturing(load_plants(folder), partial(load_plants, folder))
     if role == "engineering":
         from lineplan_services.engineering.department import Engineering
         from lineplan_services.engineering.files import load_products
 
-        return Engineering(load_products(folder))
+        return Engineering(load_products(folder), partial(load_products, folder))
     from lineplan_services.own.department import open_own_department
 
     return open_own_department(role, folder, model)

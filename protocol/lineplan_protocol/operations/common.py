@@ -69,6 +69,7 @@ class SetupRequest(Request[Reply]):
     products: Annotated[int | None, "N. Absent when there is no product line."] = None
     case: Annotated[str, "Empty for the base study."] = ""
     changes: Annotated[list[Change] | None, "To its own settings, as a sweep or a what-if asks."] = None
+    averaged: Annotated[bool, "Plan for the mean of the scenarios, as if that were certain."] = False
 
 
 class Setup(SetupRequest[Declaration]):

@@ -106,6 +106,7 @@ class Proposals(Record):
     untooled: Annotated[Array, "count O", "1 for an operation that the design lacks, or wholly buys in."] = (
         ZEROS
     )
+    absent: Annotated[Array, "count P", "1 for a component that it lacks."] = ZEROS
     defining: Annotated[Array, "count V", "The values that define its parts."] = ZEROS
 
 
@@ -154,6 +155,7 @@ class Refitted(Record):
     hours: Annotated[Array, "M", "Likewise."]
     own_cost: Annotated[Array, "", "Likewise."] = ZEROS
     untooled: Annotated[Array, "O", "Likewise."] = ZEROS
+    absent: Annotated[Array, "P", "Likewise."] = ZEROS
     defining: Annotated[Array, "V", "Likewise."] = ZEROS
 
 

@@ -21,6 +21,7 @@ class MarketDeclaration(Declaration):
     competitors: Annotated[list[str], "The J competitors, of all scenarios."]
     min_distance: Annotated[float, "Between any two products."]
     levels: Annotated[dict[str, list[str]] | None, "Of each categorical characteristic."] = None
+    fixed: Annotated[list[str] | None, "Categorical attributes whose level all our products share."] = None
     existing: Annotated[list[str] | None, "The E products already on sale."] = None
     may_drop: Annotated[Array | None, "E", "1 for one that may be retired."] = None
     scenarios: Annotated[dict[str, float] | None, "The S scenarios, with weights that sum to 1."] = None
@@ -34,6 +35,7 @@ class Setup(SetupRequest[MarketDeclaration]):
     """Get ready for a run. It is sent again with the last three fields, if engineering has choices."""
 
     min_distance: Annotated[float | None, "In place of the study's."] = None
+    default_distance: Annotated[float | None, "In place of 0.2, where the study sets none."] = None
     discrete: Annotated[list[str] | None, "Characteristics that only a discrete choice can change."] = None
     held: Annotated[list[int] | None, "Products that are made today, and held as they are."] = None
     all_discrete: Annotated[bool, "No variable is continuous, so that exact copies are never allowed."] = (
@@ -53,7 +55,6 @@ class Respond(RespondRequest[Targets]):
     pinned: Annotated[Array, "N", "1 for a product whose price is held at `prices`."] = ZEROS
     prices: Annotated[Array, "N", "See `pinned`."] = ZEROS
     clearance: Annotated[float, "The multiple of `min_distance` and of each goal to aim for."] = CLEARANCE
-    world: Annotated[Array, "", "0 for the survey as it is; else the number of a resampled one."] = ZEROS
 
 
 class PricingRequest(Request[Reply]):
@@ -68,7 +69,6 @@ class PricingRequest(Request[Reply]):
     withdrawn: Annotated[Array, "N", "As in `respond`."] = ZEROS
     retired: Annotated[Array, "E", "As in `respond`."] = ZEROS
     pinned: Annotated[Array, "N", "1 for a product whose price stays as it is."] = ZEROS
-    world: Annotated[Array, "", "As in `respond`."] = ZEROS
 
 
 class Appraise(PricingRequest[Targets]):
@@ -141,7 +141,6 @@ class Exchanges(Record):
     prices: Annotated[Array, "Asked K", "Its best price."]
     worth: Annotated[Array, "Asked", "What the line would lose without the product."]
     switch_gains: Annotated[Array, "E", "Of retiring each existing product, or of bringing it back."] = ZEROS
-    crowded: Annotated[Array, "Asked K", "1 where the design is too near another product."] = ZEROS
 
 
 class Exchange(CatalogueRequest[Exchanges]):

@@ -73,8 +73,8 @@ class Record:
     @classmethod
     def read(cls, payload: Mapping[str, Any], sizes: Sizes, lead: tuple[int, ...] = ()) -> Self:
         """Raise ValueError unless every field fits. `sizes` learns the dimensions that it did not know."""
-        found, kind = {}, cast(type, cls)
-        for field in fields_of(kind):
+        found = {}
+        for field in fields_of(cls):
             value = payload.get(field.name)
             if value is None:
                 if field.required:
@@ -84,7 +84,7 @@ class Record:
                 found[field.name] = _read(value, field.kind, field.name, sizes)
             else:
                 found[field.name] = _array(value, field, sizes, () if field.common else lead)
-        for field in fields_of(kind):  # last, since any field may be the one that gives a size
+        for field in fields_of(cls):  # last, since any field may be the one that gives a size
             if found[field.name] is ZEROS:
                 found[field.name] = np.zeros((*(() if field.common else lead), *shape_of(field, sizes)))
         record = object.__new__(cls)
@@ -120,8 +120,12 @@ def _reply_type(request: type) -> Any:
     return next(get_args(base)[0] for base in bases if get_args(base))
 
 
-@cache
 def fields_of(record: type) -> tuple[Field, ...]:
+    return _fields_of(record)
+
+
+@cache
+def _fields_of(record: type) -> tuple[Field, ...]:
     def described() -> Iterator[Field]:
         for field in fields(record):
             kind, *shape, meaning = get_args(field.type)
@@ -165,8 +169,9 @@ def _array(value: Any, field: Field, sizes: Sizes, lead: tuple[int, ...]) -> Arr
             if array.ndim != len(lead) + len(dimensions):
                 raise ValueError(f"{field.name} has shape {array.shape}, not [{field.shape}]") from None
             for factors, length in zip(dimensions, array.shape[len(lead) :], strict=True):
-                if len(factors) == 1 and factors[0].isidentifier():
-                    sizes.setdefault(factors[0], length)
+                name, *more = factors[0].split("+")
+                if len(factors) == 1 and name.isidentifier():
+                    sizes.setdefault(name, length - sum(map(int, more)))
             wanted = (*lead, *shape_of(field, sizes))
     if array.shape != wanted:
         raise ValueError(f"{field.name} has shape {array.shape}, not {wanted}")

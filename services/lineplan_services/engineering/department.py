@@ -1,211 +1,336 @@
-"""Engineering's answers, a row for each product. `protocol/OPERATIONS.md` describes each."""
+"""Engineering's answers, a row for each product."""
 
-from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from lineplan_protocol.department import Array, Payload
+from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
-from lineplan_protocol.links import UNIT_COST, VOLUME, Link, Penalty, declare, hours_link
-from lineplan_services.answering import Answering, exceeds
-from lineplan_services.engineering.design import design_at, evaluate, take
-from lineplan_services.engineering.feasibility import first_response, meeting
-from lineplan_services.engineering.fits import alternatives, refit
-from lineplan_services.engineering.model import DesignModel, Kind, Setting
+from lineplan_protocol.links import UNIT_COST, Link, hours_link, scenario_weights, shared_link, volume_link
+from lineplan_protocol.operations import engineering
+from lineplan_protocol.operations.common import REVISION, DeclaredLink, SolverStatus
+from lineplan_protocol.operations.record import fields_of, shape_of
+from lineplan_services.answering import Answering
+from lineplan_services.engineering import review
+from lineplan_services.engineering.choices import design_afresh, moved_to, roundings, variations
+from lineplan_services.engineering.expressions import Setting
+from lineplan_services.engineering.feasibility import first_response
+from lineplan_services.engineering.fits import alternatives, refit_keeping
+from lineplan_services.engineering.model import DesignModel, Kind
 from lineplan_services.engineering.product import Product
+from lineplan_services.engineering.routing import cheapest
+from lineplan_services.engineering.sheet import exact_designs, points_of, process_sheet, verdict
+from lineplan_services.engineering.space import Indices, Mask
+from lineplan_services.engineering.sqp import design_at, evaluate, put, take, times
 from lineplan_services.engineering.subproblem import Response, Subproblem
 from lineplan_services.reading.names import fold
 
 
-def _stacked(rows: Iterable[Payload]) -> Payload:
-    found = list(rows)
-    return {name: np.array([row[name] for row in found], dtype=float) for name in found[0]}
-
-
 class Engineering(Answering[Product]):
     role = "engineering"
-    operations = ("setup", "respond", "propose", "refit", "sheet", "check")
+    requests = (
+        engineering.Setup,
+        engineering.Respond,
+        engineering.Propose,
+        engineering.Vary,
+        engineering.Round,
+        engineering.Refit,
+        engineering.Sheet,
+        engineering.Check,
+    )
 
-    def setup(self, arguments: Payload) -> Payload:
-        product, products = self.case(arguments), int(arguments["products"])
-        ranges = {
-            name: (float(low), float(high))
-            for name, low, high in zip(
-                arguments["characteristics"], arguments["low"], arguments["high"], strict=True
-            )
-        }
-        model = self._model = DesignModel(
-            product, Setting(arguments["machines"], arguments["specifications"], ranges)
-        )
-        if missing := [
-            n for n, rules in product.chosen.items() if n >= products and (rules.constraints or rules.fixed)
-        ]:
-            raise StudyError(
-                f"engineering.toml has rules for product {max(missing) + 1}, but the line has {products}. "
-                "Ask for more products, or remove those rules."
-            )
+    def setup(self, request: engineering.Setup) -> engineering.ProductDeclaration:
+        product, products = self.model_for(request), request.products or 0
+        _check_line(product, products)
+        bounds = zip(request.low.tolist(), request.high.tolist(), strict=True)
+        ranges = dict(zip(request.characteristics, bounds, strict=True))
+        scenarios = scenario_weights(request.scenarios)
+        if request.averaged:
+            product, scenarios = _averaged(product, scenarios), scenario_weights(None)
+        setting = Setting(request.machines, request.specifications, ranges, request.levels or {}, scenarios)
+        model = self._model = DesignModel(product, setting)
+        space = model.space
         self._scales = np.nan_to_num(np.abs(evaluate(model, model.start)[: model.cost_index]), posinf=0.0)
-        self._scales[: len(ranges)] = [high - low for low, high in ranges.values()]
+        self._scales[: len(ranges)] = request.high - request.low
         self._scales[self._scales == 0] = 1.0
         self._kinds = Kind(*map(np.array, zip(*model.kinds, strict=True)))
         kinds = [model.kind_of(number) for number in range(products)]
+        self._kind_of = np.array(kinds, dtype=np.intp)
         starts = {
             kind: first_response(
                 model, model.kinds[kind], self._scales, f" for product {kinds.index(kind) + 1}" * (kind > 0)
             )
             for kind in dict.fromkeys(kinds)
         }
-        self.links = [
+        first = next(iter(starts.values())).design
+        model.typical_cost = float(first.outputs[0, model.cost_index])
+        _check_scenarios(model, first.variables[0])
+        memory = np.concatenate([response.memory() for response in starts.values()])
+
+        units = space.unit(first.variables[0])[np.searchsorted(space.continuous, model.shared)]
+        links = [
+            *zip(map(fold, model.characteristics), self._scales.tolist(), strict=True),
+            (UNIT_COST, None),
             *(
-                Link(fold(n), float(s), per_product=True)
-                for n, s in zip(model.characteristics, self._scales, strict=True)
-            ),
-            Link(UNIT_COST, per_product=True),
-            Link(VOLUME, per_product=True),
-            *(Link(hours_link(machine), per_product=True) for machine in model.setting.machines),
-        ]
-        return {
-            "links": declare(self.links),
-            "variables": [variable.name for variable in product.variables],
-            "characteristics": model.characteristics,
-            "operations": [
-                [part.name, step.name, float(part.per_product)] for part, step in model.operations
-            ],
-            "rules": [list(rule) for rule in zip(model.rule_names, model.rule_texts, strict=True)],
-            "setup_hours": model.setup_hours,
-            "tooling_cost": model.tooling_cost,
-            "kinds": np.array([list(starts).index(kind) for kind in kinds], dtype=float),
-            "memory": np.array([response.memory() for response in starts.values()]),
-            "cases": self.case_names,
-        }
-
-    def _kind(self, product: float) -> Kind:
-        return self._model.kinds[self._model.kind_of(int(product))]
-
-    def _problem(self, arguments: Payload) -> tuple[Subproblem, Response]:
-        model = self._model
-        kinds = take(
-            self._kinds, [model.kind_of(product) for product in arguments["product"].astype(int).tolist()]
-        )
-        kinds = kinds._replace(routes=kinds.routes & (arguments["available"][model.route_machine] > 0))
-        unfitted = arguments["unfitted"][model.route_machine] > 0 if "unfitted" in arguments else None
-        problem = Subproblem(model, kinds, Penalty.of(arguments), self._scales, unfitted)
-        return problem, Response.recall(model, arguments["memory"])
-
-    def _problems(self, arguments: Payload) -> Iterator[tuple[Subproblem, Response]]:
-        problem, last = self._problem(arguments)
-        return ((problem.row(row), take(last, row)) for row in range(len(last.volume)))
-
-    def respond(self, arguments: Payload) -> Payload:
-        (problem, last), strictness = self._problem(arguments), arguments.get("strictness")
-        response = problem.respond(last) if strictness is None else problem.respond_softly(last, strictness)
-        return {
-            "values": response.values(self._model),
-            "objective": self._model.tooling_cost * (response.volume > 0),
-            "memory": response.memory(),
-        }
-
-    def _offer(self, response: Response | None, otherwise: Response) -> Payload:
-        """A design as the catalogue lists it, with the hours for one unit."""
-        model, shown = self._model, response or otherwise
-        hours = shown.shares * shown.design.outputs[model.hours_slice]
-        return {
-            "found": response is not None,
-            "memory": shown.memory(),
-            "outputs": shown.design.outputs[: model.cost_index + 1],
-            "hours": model.on_machine @ hours,
-        }
-
-    def propose(self, arguments: Payload) -> Payload:
-        def options(problem: Subproblem, last: Response) -> Payload:
-            if arguments["afresh"]:
-                last = last._replace(volume=problem.on_routing.goal[0, ...])
-                last = refit(problem, last, np.zeros_like(problem.kind.routes)) or last
-            found = [
-                last,
-                *(alternatives(problem, last) if arguments["count"] > 1 else ()),
-                *[None] * arguments["count"],
-            ][: arguments["count"]]
-            return _stacked(self._offer(response, last) for response in found)
-
-        return _stacked(options(problem, last) for problem, last in self._problems(arguments))
-
-    def refit(self, arguments: Payload) -> Payload:
-        """Move each product off the machines that are not available, redesigning it if it must be."""
-
-        def moved(problem: Subproblem, last: Response) -> Response | None:
-            kept = (last.shares > 0) & problem.kind.routes
-            return refit(problem, last, kept) or refit(problem, last, np.zeros_like(kept))
-
-        return _stacked(
-            self._offer(moved(problem, last), last) for problem, last in self._problems(arguments)
-        )
-
-    def _by_machine(self, by_route: Array) -> Array:
-        model = self._model
-        table = np.zeros((len(model.operations), len(model.setting.machines)))
-        table[model.route_operation, model.route_machine] = by_route
-        return table
-
-    def sheet(self, arguments: Payload) -> Payload:
-        """Each product's process sheet: an exact design, and its hours on the machines that can make it."""
-        model = self._model
-
-        def one(row: int, kind: Kind) -> Payload:
-            if "design" in arguments:
-                design, pressing = (
-                    design_at(model, arguments["design"][row]),
-                    np.zeros(len(kind.rules), dtype=bool),
+                (name, None)
+                for scenario in scenarios
+                for name in (
+                    volume_link(scenario),
+                    *(hours_link(machine, scenario) for machine in request.machines),
                 )
-            else:
-                last = Response.recall(model, arguments["memory"][row])
-                enforced = kind.rules | model.route_limits[last.shares > 0].any(axis=0)
-                pressing = last.design.multipliers[len(model.low) :] > 0
-                design = meeting(model, kind, last.design, enforced)
-            smaller, larger = model.sides(design.variables)
-            hours = model.values(design.variables)[model.hours_slice]
-            broken = exceeds(smaller, larger)
-            eligible = kind.routes & ~(model.route_limits @ broken) & (hours >= 0) & np.isfinite(hours)
-            binding = pressing & ~exceeds(larger - 1e-5 * np.abs(larger), smaller)
-            return {
-                "design": design.variables,
-                "outputs": np.nan_to_num(design.outputs[: model.cost_index + 1], posinf=0.0, neginf=0.0),
-                "defined": np.isfinite(design.outputs[: model.cost_index + 1]).all(),
-                "hours": self._by_machine(np.where(eligible, hours, 0.0)),
-                "eligible": self._by_machine(eligible.astype(float)),
-                "binding": binding,
-                "bent": self._by_machine((eligible & (model.route_limits @ binding)).astype(float)),
-            }
-
-        return _stacked(one(row, self._kind(product)) for row, product in enumerate(arguments["product"]))
-
-    def check(self, arguments: Payload) -> Payload:
-        """Recompute each product from its design and routing alone."""
-        model = self._model
-        per_product = np.array([part.per_product for part, _ in model.operations])
-
-        def one(kind: Kind, design: Array, volume: float, units: Array) -> Payload:
-            outputs, (smaller, larger) = model.values(design), model.sides(design)
-            by_route = units[model.route_operation, model.route_machine]
-            used = by_route > 0
-            needed = kind.rules | model.route_limits[used].any(axis=0)
-            made = by_route / np.where(per_product > 0, per_product, 1.0)[model.route_operation]
-            hours = (
-                made * outputs[model.hours_slice] + model.setup_hours[model.route_operation] * made / volume
-            )
-            hours = np.where(used, hours, 0.0)
-            astray = (units != self._by_machine(np.where(kind.routes & (hours >= 0), by_route, 0.0))) | (
-                units < 0
-            )
-            return {
-                "outputs": np.nan_to_num(outputs[: model.cost_index + 1], posinf=0.0, neginf=0.0),
-                "hours": self._by_machine(np.nan_to_num(hours, posinf=0.0)),
-                "broken": needed & exceeds(smaller, larger),
-                "out_of_bounds": exceeds(kind.low, design) | exceeds(design, kind.high),
-                "unmade": exceeds(volume * per_product, units.sum(axis=1)) | astray.any(axis=1),
-            }
-
-        rows = zip(
-            arguments["product"], arguments["design"], arguments["volume"], arguments["units"], strict=True
+            ),
+            *(
+                (shared_link(space.names[index]), float(unit))
+                for index, unit in zip(model.shared, units, strict=True)
+            ),
+        ]
+        self.links = [Link(name, scale, per_product=True) for name, scale in links]
+        self.sizes = {
+            "L": len(links),
+            "W": memory.shape[1],
+            "M": len(request.machines),
+            "O": len(model.operations),
+            "C": model.cost_index,
+            "D": len(space.names),
+            "V": len(model.defining),
+            "P": len(product.components),
+        }
+        surveyed = zip(ranges, model.discrete_characteristics, strict=False)
+        return engineering.ProductDeclaration(
+            links=[DeclaredLink.of(link) for link in self.links],
+            revision=REVISION,
+            cases=self.case_names,
+            warnings=list(review.slips(model)),
+            variables=space.names,
+            characteristics=model.characteristics,
+            operations=[(part.name, step.name, float(part.per_product)) for part, step in model.operations],
+            rules=list(zip(model.rule_names, model.rule_texts, strict=True)),
+            setup_hours=model.setup_hours,
+            tooling_cost=model.tooling_cost,
+            kinds=np.array([list(starts).index(kind) for kind in kinds], dtype=float),
+            memory=memory,
+            tooling_costs=model.tooling_costs,
+            parts=[
+                engineering.Part(
+                    name=part.name,
+                    per_product=float(part.per_product),
+                    defined_by=None if part.defined_by is None else list(part.defined_by),
+                    max_variants=part.max_variants,
+                    buyable=part.bought_cost is not None,
+                )
+                for part in product.components
+            ],
+            options={name: list(levels) for name, levels in space.levels.items()},
+            discrete=[name for name, discrete in surveyed if discrete],
+            all_discrete=all(variable.whole or variable.values for variable in product.variables),
+            combinations=space.combinations,
+            relaxed=[space.names[index] for index in np.flatnonzero(space.relaxed)],
+            defining=[space.names[index] for index in model.defining],
+            held=[number for number, rules in sorted(product.chosen.items()) if rules.held],
+            features=review.features(product),
         )
-        return _stacked(one(self._kind(product), *decisions) for product, *decisions in rows)
+
+    def _kind(self, request: engineering.RowRequest[Any]) -> Kind:
+        return take(self._kinds, self._kind_of[request.product.astype(int)])
+
+    def _problem(self, request: engineering.SubproblemRequest[Any]) -> tuple[Subproblem, Response]:
+        model, kind = self._model, self._kind(request)
+        kind = kind._replace(
+            routes=kind.routes & (request.available > request.lacking)[:, model.route_machine]
+        )
+        unfitted = request.unfitted[model.route_machine] > 0 if request.unfitted.any() else None
+        setup_hours = (model.setup_hours * (1 - request.setup_shared))[:, model.route_operation]
+        problem = Subproblem(model, kind, request.penalty, self._scales, setup_hours, unfitted)
+        last = Response.recall(model, request.memory)
+        if request.rounded.any():
+            problem = problem.holding(
+                (request.rounded[:, None] > 0) & model.space.relaxed, last.design.variables
+            )
+        return problem, last
+
+    def _adoption(self, kind: Kind, points: Array, adopted: Array, values: Array) -> tuple[Mask, Array, Mask]:
+        """The entries to hold, the points with them changed, and which rows' own bounds allow that."""
+        held, points, defining = np.zeros(points.shape, dtype=bool), points.copy(), self._model.defining
+        held[:, defining], points[:, defining] = (
+            adopted > 0,
+            np.where(adopted > 0, values, points[:, defining]),
+        )
+        within = np.clip(points, kind.low, kind.high)
+        return held, within, np.asarray(np.isclose(points, within, rtol=1e-9, atol=0).all(axis=-1))
+
+    def _adopting(self, request: engineering.AdoptingRequest[Any]) -> tuple[Subproblem, Response, Mask]:
+        problem, last = self._problem(request)
+        if not request.adopted.any():
+            return problem, last, np.ones(len(request.product), dtype=bool)
+        held, points, allowed = self._adoption(
+            self._kind(request), last.design.variables, request.adopted, request.defining
+        )
+        return problem.holding(held, points), moved_to(problem, last, points), allowed
+
+    def respond(self, request: engineering.Respond) -> engineering.Responses:
+        (problem, last), model = self._problem(request), self._model
+        response = (
+            problem.respond(last)
+            if request.strictness is None
+            else problem.respond_softly(last, request.strictness)
+        )
+        volume = response.routing.volume
+        values, own_cost = (
+            problem.values(response),
+            (problem.own_unit_costs(response) * volume * model.weights).sum(axis=-1),
+        )
+        memory, status = response.memory(), response.design.status
+        if not (finite := np.isfinite(values.sum(axis=-1) + memory.sum(axis=-1) + own_cost)).all():
+            values[~finite], memory[~finite], own_cost[~finite] = (
+                request.goal[~finite],
+                request.memory[~finite],
+                0.0,
+            )
+            status[~finite] = SolverStatus.FAILED
+        return engineering.Responses(
+            values=values,
+            objective=np.where(volume.any(axis=-1), model.tooling_cost, 0.0),
+            memory=memory,
+            status=status,
+            own_cost=own_cost,
+        )
+
+    def _listed(self, problem: Subproblem, response: Response, found: Mask) -> engineering.Refitted:
+        """Designs as a catalogue lists them, with the hours and costs of one unit."""
+        model, (design, routing) = self._model, response
+        hours = times(model.on_machine, routing.made(model) * model.hours(design.outputs))
+        return engineering.Refitted(
+            found=found.astype(float),
+            memory=np.nan_to_num(response.memory()),
+            outputs=np.nan_to_num(design.outputs[:, : model.cost_index + 1]),
+            hours=np.nan_to_num(times(hours.mT, model.weights)),
+            own_cost=np.nan_to_num((problem.own_unit_costs(response) * model.weights).sum(axis=-1)),
+            untooled=(~model.active(design.outputs)).astype(float),
+            absent=(~model.details(design.variables)[1]).astype(float),
+            defining=design.variables[:, model.defining],
+        )
+
+    def _proposals(
+        self, problem: Subproblem, count: int, *groups: tuple[Response, Indices, Mask | None]
+    ) -> engineering.Proposals:
+        """Each group's designs take the next free places of their rows."""
+        taken = np.zeros(len(problem.setup_hours), dtype=np.intp)
+        sizes = {**self.sizes, "count": count}
+        tables = {
+            entry.name: np.zeros((len(taken), *shape_of(entry, sizes)))
+            for entry in fields_of(engineering.Proposals)
+        }
+        for response, rows, found in groups:
+            if not len(rows):
+                continue
+            listed = vars(self._listed(problem.rows(rows), response, rows >= 0 if found is None else found))
+            places = taken[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
+            taken += np.bincount(rows, minlength=len(taken))
+            for name, values in listed.items():
+                tables[name][rows[places < count], places[places < count]] = values[places < count]
+        return engineering.Proposals(**tables)
+
+    def propose(self, request: engineering.Propose) -> engineering.Proposals:
+        (problem, last), rows = self._problem(request), np.arange(len(request.product))
+        found = rows >= 0
+        if request.afresh:
+            # The first design's routes are arbitrary, and its hours are weighed by them.
+            shares = cheapest(
+                self._model,
+                problem.route_costs(last.design),
+                problem.eligible(last.design, problem.limits(last.used)),
+            )
+            routing = last.routing._replace(
+                shares=0 * last.routing.shares + shares[:, None], volume=problem.on_routing.goal[..., 0]
+            )
+            last, found = design_afresh(problem, Response(last.design, routing), request.combination)
+        groups: list[tuple[Response, Indices, Mask | None]] = [(last, rows, found)]
+        if request.count > 1 and found.any():
+            others, origins = alternatives(problem.rows(found), take(last, found))
+            groups.append((others, rows[found][origins], None))
+        return self._proposals(problem, request.count, *groups)
+
+    def vary(self, request: engineering.Vary) -> engineering.Proposals:
+        problem, last = self._problem(request)
+        seeds = [[request.seed, int(product)] for product in request.product]
+        return self._proposals(
+            problem, request.count, (*variations(problem, last, seeds, request.count), None)
+        )
+
+    def round(self, request: engineering.Round) -> engineering.Proposals:
+        problem, last, allowed = self._adopting(request)
+        response, rows = roundings(problem, last)
+        return self._proposals(problem, request.count, (response, rows, allowed[rows]))
+
+    def refit(self, request: engineering.Refit) -> engineering.Refitted:
+        problem, last, allowed = self._adopting(request)
+        response, found = refit_keeping(problem, last, last.used & problem.kind.routes)
+        # Where the plant cannot make a component at all, it may still be bought.
+        sources = list(self._model.space.source.values())
+        for chosen in [*([source] for source in sources), sources][: len(sources) + (len(sources) > 1)]:
+            if len(rows := np.flatnonzero(~found)):
+                some, start = problem.rows(rows), take(last, rows)
+                start.design.variables[:, chosen] = 1.0
+                start = moved_to(some, start, start.design.variables)
+                bought, found[rows] = refit_keeping(some, start, start.used & some.kind.routes)
+                put(response, rows, bought)
+        return self._listed(problem, response, found & allowed)
+
+    def sheet(self, request: engineering.Sheet) -> engineering.ProcessSheet:
+        model, kind = self._model.exact, self._kind(request)
+        if request.design is not None:
+            design = design_at(model, points_of(model, request.design))
+            return process_sheet(
+                model, kind, design._replace(violation=0 * design.status), np.zeros_like(kind.rules)
+            )
+        assert request.memory is not None
+        last = Response.recall(model, request.memory)
+        held, points, _ = self._adoption(kind, last.design.variables, request.adopted, request.defining)
+        narrowed = kind._replace(low=np.where(held, points, kind.low), high=np.where(held, points, kind.high))
+        pressing = last.design.multipliers[:, len(model.space.continuous) :] > 0
+        return process_sheet(model, kind, exact_designs(model, narrowed, last), pressing)
+
+    def check(self, request: engineering.Check) -> engineering.ProductVerdict:
+        return verdict(self._model.exact, self._kind(request), request)
+
+
+def _averaged(product: Product, scenarios: dict[str, float]) -> Product:
+    parameters = {
+        name: sum(
+            weight * product.scenarios.get(scenario, {}).get(name, value)
+            for scenario, weight in scenarios.items()
+        )
+        if any(name in changed for changed in product.scenarios.values())
+        else value
+        for name, value in product.parameters.items()
+    }
+    return replace(product, parameters=parameters, scenarios={})
+
+
+def _check_line(product: Product, products: int) -> None:
+    if not product.components:
+        raise StudyError(
+            "engineering.toml is missing, so there is no new product to design. Add it, or set "
+            "products = 0 in "
+            "study.toml to choose only among the existing products."
+        )
+    if beyond := [
+        number
+        for number, rules in product.chosen.items()
+        if number >= products and (rules.constraints or rules.fixed or rules.levels)
+    ]:
+        raise StudyError(
+            f"engineering.toml has rules for product {max(beyond) + 1}, but the line has {products}. "
+            "Ask for more products, or remove those rules."
+        )
+
+
+def _check_scenarios(model: DesignModel, point: Array) -> None:
+    for name, parameters in model.product.scenarios.items():
+        if model.simulator and model.simulator.reads(parameters, point):
+            raise StudyError(
+                f"engineering.toml, scenarios.{name}.parameters: these change the simulation's "
+                "outputs, which "
+                "are the same in every scenario. Use the parameters only in formulas, or make this a case."
+            )

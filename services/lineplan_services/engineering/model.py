@@ -1,39 +1,22 @@
 """A product's formulas, compiled for a given set of machines, with exact derivatives."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from functools import cached_property
+from itertools import accumulate, pairwise
 from math import isfinite
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
-from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
-from lineplan_protocol.errors import StudyError
-from lineplan_services.answering import exceeds
+from lineplan_services.answering import TOLERANCE, exceeds
 from lineplan_services.engineering.compiled import Compiled
-from lineplan_services.engineering.formulas import Rule
-from lineplan_services.engineering.product import Component, Operation, Product, ProductRules
+from lineplan_services.engineering.expressions import Expressions, Setting
+from lineplan_services.engineering.functions import Functions
+from lineplan_services.engineering.product import Product, ProductRules
 from lineplan_services.engineering.simulation import Simulator
-from lineplan_services.reading.names import fold, suggest
-
-Mask: TypeAlias = NDArray[np.bool_]
-
-_FUNCTIONS = {
-    "number": casadi.SX,
-    **{n: getattr(casadi, n) for n in ("sin", "cos", "tan", "exp", "log", "sqrt")},
-}
-_MACHINE = "machine."
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What the other departments tell engineering."""
-
-    machines: Sequence[str]
-    specifications: Mapping[str, Array]
-    ranges: Mapping[str, tuple[float, float]]  # of the surveyed characteristics
+from lineplan_services.engineering.space import DesignSpace, Mask
 
 
 class Kind(NamedTuple):
@@ -46,164 +29,183 @@ class Kind(NamedTuple):
 
 
 class DesignModel:
-    """Maps a design to its outputs: the characteristics, the material cost, each route's hours for one unit
-    of the product, and then a row for each rule, which holds when the row is at most 0.
+    """Maps a point of the design space to its outputs, which lie in this order:
 
-    A route is an operation on a machine. Rules that do not depend on the design are settled here, once.
+    | outputs | where |
+    | --- | --- |
+    | the characteristics, then the material cost | up to `cost_index` |
+    | the continuous variables that define a part | `shared_slice` |
+    | for each scenario, what a unit costs beyond that, if any does | `own_slice` |
+    | for each scenario, the premium of each component that may be bought in part | `premium_slice` |
+    | each route's hours for one unit; for each scenario, if they differ | `hours_slice` |
+    | 1 for each operation that the plant must do, if any is conditional | `active_slice` |
+    | a row for each rule, which holds when the row is at most 0 | from `first_rule` |
+
+    The search works on formulas whose corners are rounded. `exact` is the model with the formulas as written.
     """
 
     def __init__(self, product: Product, setting: Setting) -> None:
         self.product, self.setting = product, setting
-        self.operations = [(part, step) for part in product.components for step in part.operations]
-        self.simulator = Simulator(product, product.simulation) if product.simulation else None
-        self.low = np.array([variable.low for variable in product.variables])
-        self.high = np.array([variable.high for variable in product.variables])
-        self.span = np.maximum(self.high - self.low, 1e-12)
-        self.start = np.array([variable.start for variable in product.variables])
-        self.rule_names: list[str] = []
-        self.rule_texts: list[str] = []
-        self._sides: list[tuple[Any, Any]] = []
-
-        problems = list(self._mismatches())
-        if problems:
-            raise StudyError(*problems)
-        simulated = product.simulation.outputs if product.simulation else ()
-        self.symbols = casadi.SX.sym("x", len(self.low) + len(simulated))
-        names = {name: casadi.SX(value) for name, value in product.parameters.items()}
-        inputs = [*(variable.name for variable in product.variables), *simulated]
-        names.update({name: self.symbols[index] for index, name in enumerate(inputs)})
-        for name, formula in (*product.definitions.items(), *product.characteristics.items()):
-            names[name] = formula.evaluate(names, _FUNCTIONS)
-
-        own = {fold(name): name for name in product.characteristics}
-        surveyed = [own[name] for name in setting.ranges]
-        self.characteristics = [*surveyed, *(name for name in own.values() if name not in surveyed)]
-        common = [self._rule(name, rule, names) for name, rule in product.constraints.items()]
-        if not common and not surveyed:  # the solver expects at least one row
-            common.append(self._row("none", "0 <= 1", 0, 1))
-        for name, (low, high) in zip(surveyed, setting.ranges.values(), strict=True):
-            common.append(self._row(f"lowest surveyed {name}", f"{name} >= {low:g}", low, names[name]))
-            common.append(self._row(f"highest surveyed {name}", f"{name} <= {high:g}", names[name], high))
-        chosen = {
-            number: [self._rule(name, rule, names) for name, rule in rules.constraints.items()]
-            for number, rules in product.chosen.items()
-        }
-        hours = self._add_routes(names)
-        self._add_kinds(common, chosen)
-
-        material = sum(
-            (p.per_product * p.material_cost.evaluate(names, _FUNCTIONS) for p in product.components),
-            casadi.SX(0),
+        space = self.space = DesignSpace(product)
+        self.low, self.high, self.span, self.start = space.low, space.high, space.span, space.start
+        self.simulator = Simulator(product, product.simulation, space) if product.simulation else None
+        self._simulated = casadi.SX.sym("y", len(product.simulation.outputs) if product.simulation else 0)
+        self.weights = np.array(list(setting.scenarios.values()))
+        named = {name for part in product.components for name in part.defined_by or ()}
+        self.defining = np.array(
+            [index for index, name in enumerate(space.names) if name in named], dtype=np.intp
         )
-        head = [*(names[name] for name in self.characteristics), material, *hours]
-        self.cost_index, self.first_rule = len(self.characteristics), len(head)
-        self.hours_slice = slice(self.cost_index + 1, self.first_rule)
-        self.hours_vary = any(casadi.depends_on(expression, self.symbols) for expression in hours)
-        self.outputs = casadi.vertcat(*head, *(smaller - larger for smaller, larger in self._sides))
-        factors = casadi.SX.sym("factor", self.outputs.numel())
-        self._values = Compiled([self.symbols], self.outputs)
-        self._derivatives = Compiled(
-            [self.symbols, factors],
-            casadi.jacobian(self.outputs, self.symbols),
-            casadi.hessian(casadi.dot(factors, self.outputs), self.symbols)[0],
+        self.shared = self.defining[np.isin(self.defining, space.continuous)]
+
+        functions = Functions(product.curves, space, rounded=False)
+        formulas = Expressions(product, setting, space, self._simulated, functions)
+        self.warnings, self.operations = formulas.warnings, formulas.operations
+        self.characteristics = list(formulas.characteristics)
+        self.rule_names, self.rule_texts = (
+            [getattr(row, n) for row in formulas.rows] for n in ("name", "text")
         )
-        self._both_sides = Compiled([self.symbols], *(side for pair in self._sides for side in pair))
+        self.categorical = [index for index, name in enumerate(setting.ranges) if name in setting.levels]
+        self.link_count = (
+            len(self.characteristics) + 1 + len(self.weights) * (1 + len(setting.machines)) + len(self.shared)
+        )
+        self.typical_cost = 0.0  # of a design's materials, once one is known
+        self.equalities = np.array([row.equal for row in formulas.rows], dtype=bool)
+        self._tabulate_routes(formulas)
+        self._add_kinds(formulas)
+        self._compile(formulas, functions)
+        self.exact = self
+        if functions.has_corners:
+            self.exact = copy(self)
+            self.exact.exact = self.exact
+            functions = Functions(product.curves, space, rounded=True)
+            self._compile(Expressions(product, setting, space, self._simulated, functions), functions)
 
-    def _mismatches(self) -> Iterator[str]:
-        product, setting = self.product, self.setting
-        own = {fold(name) for name in product.characteristics}
-        for name in setting.ranges:
-            if name not in own:
-                yield (
-                    f'engineering.toml, [characteristics]: the survey has the attribute "{name}", but no '
-                    f"characteristic has that name.{suggest(name, product.characteristics)} Add its formula."
-                )
-        barred = {machine for rules in product.chosen.values() for _, _, machine in rules.barred}
-        for part, step in self.operations:
-            barred |= step.barred
-            for column in _columns(step):
-                if fold(column) not in setting.specifications:
-                    yield (
-                        f"engineering.toml, components.{part.name}.operations.{step.name}: the machines "
-                        f'table has no specification "{column}".{suggest(column, setting.specifications)} '
-                        "Add the column, or correct the name. Engineering is never told the costs."
-                    )
-        for machine in sorted(barred - set(setting.machines)):
-            yield (
-                f'engineering.toml bars the machine "{machine}", which is not in the machines table.'
-                f"{suggest(machine, setting.machines)} Correct the name."
-            )
-
-    def _row(self, name: str, text: str, smaller: Any, larger: Any) -> int:
-        self.rule_names.append(name)
-        self.rule_texts.append(text)
-        self._sides.append((casadi.SX(smaller), casadi.SX(larger)))
-        return len(self._sides) - 1
-
-    def _rule(self, name: str, rule: Rule, names: Mapping[str, Any]) -> int:
-        smaller, larger = (side.evaluate(names, _FUNCTIONS) for side in (rule.smaller, rule.larger))
-        return self._row(name, rule.text, smaller, larger)
-
-    def _add_routes(self, names: Mapping[str, Any]) -> list[Any]:
-        rows: dict[tuple[str, str], int] = {}  # machines with the same limit share its row
-        routes, hours, problems = [], [], []
-        for index, (part, step) in enumerate(self.operations):
-            reasons = []
-            for machine, machine_name in enumerate(self.setting.machines):
-                given = {c: float(self.setting.specifications[fold(c)][machine]) for c in _columns(step)}
-                scope = {**names, **{_MACHINE + column: casadi.SX(value) for column, value in given.items()}}
-                seconds = step.seconds.evaluate(scope, _FUNCTIONS)
-                sides = [
-                    [s.evaluate(scope, _FUNCTIONS) for s in (r.smaller, r.larger)] for r in step.requires
-                ]
-                settled = [all(side.is_constant() for side in pair) for pair in sides]
-                failed = [
-                    rule.text
-                    for rule, pair, known in zip(step.requires, sides, settled, strict=True)
-                    if known and exceeds(float(pair[0]), float(pair[1]))
-                ]
-                if machine_name in step.barred or failed:
-                    reasons.append(f"{machine_name} {f'fails {failed[0]}' if failed else 'is barred'}")
-                    continue
-                sample = casadi.evalf(casadi.substitute(seconds, self.symbols, self._probe()))
-                if (seconds.is_constant() and not 0 <= float(sample) < np.inf) or np.isinf(float(sample)):
-                    if all(settled):
-                        problems.append(
-                            f"engineering.toml, components.{part.name}.operations.{step.name}: seconds is "
-                            f"{float(sample):g} on {machine_name}. Correct the formula, or add a rule to "
-                            "requires that keeps the operation off that machine."
-                        )
-                    reasons.append(f"{machine_name} would take {float(sample):g} seconds")
-                    continue
-                limits = []
-                for rule, pair, known in zip(step.requires, sides, settled, strict=True):
-                    used = ", ".join(f"{c} {v:.10g}" for c, v in given.items() if _MACHINE + c in rule.names)
-                    if not known and (rule.text, used) not in rows:
-                        rows[rule.text, used] = self._row(f"machine limit ({used})", rule.text, *pair)
-                    limits += [] if known else [rows[rule.text, used]]
-                routes.append((index, machine, limits))
-                hours.append(part.per_product * seconds / 3600)
-            if len(reasons) == len(self.setting.machines):
-                problems.append(no_machine(part, step, "; ".join(reasons)))
-        if problems:
-            raise StudyError(*problems)
-        self.route_operation = np.array([operation for operation, _, _ in routes], dtype=int)
-        self.route_machine = np.array([machine for _, machine, _ in routes], dtype=int)
+    def _tabulate_routes(self, formulas: Expressions) -> None:
+        routes, parts = formulas.routes, self.product.components
+        self.route_operation = np.array([route.operation for route in routes], dtype=np.intp)
+        self.route_machine = np.array([route.machine for route in routes], dtype=np.intp)
         self.of_operation = np.eye(len(self.operations))[:, self.route_operation].copy()
         self.on_machine = np.eye(len(self.setting.machines))[:, self.route_machine].copy()
-        self.route_limits = np.zeros((len(routes), len(self._sides)), dtype=bool)
-        for route, (_, _, limits) in enumerate(routes):
-            self.route_limits[route, limits] = True
+        self.route_limits = np.zeros((len(routes), len(formulas.rows)), dtype=bool)
+        for index, route in enumerate(routes):
+            self.route_limits[index, route.limits] = True
+        self.limit_table = self.route_limits.astype(
+            np.float32
+        )  # counts in it are exact, and quick to multiply
+        self.limit_labels = np.unique(self.route_limits, axis=0, return_inverse=True)[
+            1
+        ]  # equal for equal limits
+        self.route_groups = np.unique(self.route_operation, return_index=True, return_inverse=True)[1:]
         self.setup_hours = np.array([step.setup_hours for _, step in self.operations], dtype=float)
-        self.tooling_cost = float(sum(step.tooling_cost for _, step in self.operations))
-        return hours
+        self.tooling_costs = np.array([step.tooling_cost for _, step in self.operations], dtype=float)
+        self.tooling_cost = float(self.tooling_costs.sum())
+        self.operation_part = np.array(
+            [n for n, part in enumerate(parts) for _ in part.operations], dtype=np.intp
+        )
+        self.sourced = np.array(
+            [n for n, part in enumerate(parts) if part.name in self.space.source], dtype=np.intp
+        )
+        self.of_source = (self.operation_part[:, None] == self.sourced).astype(float)  # operations x sourced
 
-    def _probe(self) -> Any:
-        """An ordinary design: a time that is infinite there is infinite because of the machine."""
-        design = self.low + (self.high - self.low) * 0.4321
-        return casadi.SX(casadi.DM(np.append(design, np.ones(self.symbols.numel() - len(design)))))
+    def _compile(self, formulas: Expressions, functions: Functions) -> None:
+        space, parts = self.space, self.product.components
+        self._formulas, self._branches = formulas, functions.has_branches
+        self.symbols = casadi.vertcat(space.inputs, self._simulated)
+        self._smooth = casadi.vertcat(
+            casadi.SX(0, 1), *(space.symbols[n] for n in space.continuous.tolist()), self._simulated
+        )
 
-    def _add_kinds(self, common: list[int], chosen: Mapping[int, list[int]]) -> None:
+        def varies(expression: Any) -> bool:
+            return bool(self._smooth.numel() and casadi.depends_on(expression, self._smooth))
+
+        def bought(part: int) -> Any:
+            name = parts[part].name
+            return space.symbols[space.source[name]] if name in space.source else casadi.SX(0)
+
+        own = [
+            surcharge
+            + sum(
+                bought(n) * premium if parts[n].operations else casadi.fmin(premium, 0)
+                for n, premium in enumerate(premiums)
+            )
+            for surcharge, premiums in zip(formulas.surcharges, formulas.premiums, strict=True)
+        ]
+        active = [
+            applies * (1 - bought(n))
+            for applies, n in zip(formulas.applies, self.operation_part, strict=True)
+        ]
+        differ = any(
+            not casadi.is_equal(h, route.hours[0], 3) for route in formulas.routes for h in route.hours[1:]
+        )
+        hours = [
+            route.hours[scenario]
+            for scenario in range(len(self.weights) if differ else 1)
+            for route in formulas.routes
+        ]
+        self.hours_vary, self._hour_sets = any(map(varies, hours)), len(self.weights) if differ else 1
+        self.discrete_characteristics = np.array(
+            [not varies(c) for c in formulas.characteristics.values()], dtype=bool
+        )
+        self.discrete_rules = np.array(
+            [not varies(row.smaller - row.larger) for row in formulas.rows], dtype=bool
+        )
+
+        def breach(row: Any, discrete: bool) -> Any:
+            """No step can mend a rule on discrete choices alone, so its tolerance is applied here."""
+            if not discrete:
+                return row.smaller - row.larger
+            size = casadi.fmax(casadi.fmax(casadi.fabs(row.smaller), casadi.fabs(row.larger)), row.size)
+            return (row.smaller - row.larger) / (size + 1e-300) - TOLERANCE
+
+        groups = [
+            [*formulas.characteristics.values(), formulas.unit_cost],
+            [space.symbols[index] for index in self.shared.tolist()],
+            own if any(not casadi.SX(cost).is_zero() for cost in own) else [],
+            [premiums[n] for premiums in formulas.premiums for n in self.sourced],
+            hours,
+            active if any(not each.is_constant() for each in active) else [],
+        ]
+        edges = list(accumulate(map(len, groups)))
+        self.cost_index, self.first_rule = edges[0] - 1, edges[-1]
+        self.shared_slice, self.own_slice, self.premium_slice, self.hours_slice, self.active_slice = (
+            slice(*pair) for pair in pairwise(edges)
+        )
+        rules = map(breach, formulas.rows, self.discrete_rules)
+        self.outputs = casadi.vertcat(*(entry for group in groups for entry in group), *rules)
+        self._values = Compiled([self.symbols], self.outputs)
+
+    @cached_property
+    def _derivatives(self) -> Compiled:
+        factors = casadi.SX.sym("factor", self.outputs.numel())
+        if not self._branches:
+            jacobian = casadi.jacobian(self.outputs, self._smooth)
+            hessian = casadi.hessian(casadi.dot(factors, self.outputs), self._smooth)[0]
+        else:  # only forward differentiation keeps the undefined slopes of a branch not taken out of the rest
+            forward = {"helper_options": {"ad_weight": 0}}
+            jacobian = casadi.jacobian(self.outputs, self._smooth, forward)
+            weighted = [
+                sum(casadi.if_else(factors[row], factors[row] * jacobian[row, column], 0) for row in rows)
+                for column in range(jacobian.shape[1])
+                for rows in [jacobian[:, column].sparsity().row()]
+            ]
+            hessian = casadi.jacobian(casadi.SX(casadi.vertcat(*weighted)), self._smooth, forward)
+        return Compiled([self.symbols, factors], jacobian, hessian)
+
+    @cached_property
+    def _sides(self) -> Compiled:
+        return Compiled(
+            [self.symbols],
+            *(side for row in self._formulas.rows for side in (row.smaller, row.larger, row.size)),
+        )
+
+    @cached_property
+    def _details(self) -> Compiled:
+        formulas = self._formulas
+        premiums = (premium for each in formulas.premiums for premium in each)
+        return Compiled([self.symbols], *formulas.applies, *formulas.present, *formulas.surcharges, *premiums)
+
+    def _add_kinds(self, formulas: Expressions) -> None:
+        space = self.space
         labels = [
             (
                 self.operations[operation][0].name,
@@ -218,15 +220,19 @@ class DesignModel:
         for number, rules in [(-1, ProductRules()), *sorted(self.product.chosen.items())]:
             if rules not in seen:
                 seen.append(rules)
-                fixed = np.array(
-                    [rules.fixed.get(variable.name, np.nan) for variable in self.product.variables]
-                )
+                low, high = self.low.copy(), self.high.copy()
+                levels = {name: space.levels[name].index(level) for name, level in rules.levels.items()}
+                for name, value in {**rules.fixed, **levels}.items():
+                    low[space.index[name]] = high[space.index[name]] = value
+                rows = formulas.range_rules + formulas.chosen_rules.get(number, [])
                 self.kinds.append(
                     Kind(
-                        np.isin(np.arange(len(self._sides)), common + chosen.get(number, [])),
+                        np.isin(
+                            np.arange(len(formulas.rows)), rows + formulas.design_rules * (not rules.held)
+                        ),
                         np.array([label not in rules.barred for label in labels], dtype=bool),
-                        np.where(np.isnan(fixed), self.low, fixed),
-                        np.where(np.isnan(fixed), self.high, fixed),
+                        low,
+                        high,
                     )
                 )
             self._kind_of[number] = seen.index(rules)
@@ -234,42 +240,87 @@ class DesignModel:
     def kind_of(self, product: int) -> int:
         return self._kind_of.get(product, 0)
 
-    def _inputs(self, design: Array) -> Array:
+    def _inputs(self, points: Array) -> Array:
         if not self.simulator:
-            return design
-        return np.concatenate([design, np.apply_along_axis(self.simulator.values, -1, design)], axis=-1)
+            return self.space.expanded(points)
+        return np.concatenate([self.space.expanded(points), self.simulator.values(points)], axis=-1)
 
-    def values(self, design: Array) -> Array:
-        """Of one design, or of a row for each of many; `sides` and `derivatives` take either too."""
-        return self._values(self._inputs(design))
+    def values(self, points: Array) -> Array:
+        """Of one point, or of a row for each of many; so too the methods below."""
+        return self._values(self._inputs(points))
 
-    def sides(self, design: Array) -> Array:
-        """The smaller and the larger side of every rule."""
-        return self._both_sides(self._inputs(design)).reshape(*design.shape[:-1], -1, 2).mT
+    def hours(self, outputs: Array) -> Array:
+        """Scenarios x routes, for one unit."""
+        lead, routes = outputs.shape[:-1], len(self.route_machine)
+        hours = outputs[..., self.hours_slice].reshape(*lead, self._hour_sets, routes)
+        return hours if self._hour_sets == len(self.weights) else np.repeat(hours, len(self.weights), axis=-2)
 
-    def derivatives(self, design: Array, factors: Array) -> tuple[Array, Array]:
-        """The outputs' Jacobian, and the Hessian of their sum weighted by `factors`."""
-        inputs, (*rows, count), outputs = self._inputs(design), design.shape, factors.shape[-1]
-        found = self._derivatives(inputs, factors)
+    def active(self, outputs: Array) -> Mask:
+        """The operations that the plant must do."""
+        if self.active_slice.start == self.active_slice.stop:
+            return np.ones((*outputs.shape[:-1], len(self.operations)), dtype=bool)
+        return outputs[..., self.active_slice] > 0
+
+    def own_costs(self, outputs: Array) -> Array:
+        """Of one unit in each scenario, beyond the unit cost and before any component is bought in part."""
+        own = outputs[..., self.own_slice]
+        return own if own.shape[-1] else np.zeros((*outputs.shape[:-1], len(self.weights)))
+
+    def premiums(self, outputs: Array) -> Array:
+        """Scenarios x components that may be bought in part."""
+        return outputs[..., self.premium_slice].reshape(
+            *outputs.shape[:-1], len(self.weights), len(self.sourced)
+        )
+
+    def details(self, points: Array) -> tuple[Mask, Mask, Array, Array]:
+        """The operations that apply, the components present, and by scenario the surcharges and premiums."""
+        counts = len(self.operations), len(self.product.components), len(self.weights)
+        applies, present, surcharges, premiums = np.split(
+            self._details(self._inputs(points)), np.cumsum(counts), axis=-1
+        )
+        return (
+            applies > 0,
+            present > 0,
+            surcharges,
+            premiums.reshape(*points.shape[:-1], counts[2], counts[1]),
+        )
+
+    def sides(self, points: Array) -> tuple[Array, Array, Array]:
+        """The smaller and the larger side of every rule, and the size of its terms."""
+        found = self._sides(self._inputs(points)).reshape(*points.shape[:-1], len(self.rule_names), 3)
+        return found[..., 0], found[..., 1], np.fmax(np.abs(found[..., :2]).max(axis=-1), found[..., 2])
+
+    def breaches(self, points: Array) -> Array:
+        """By what share of its terms each rule is broken: 0 if it holds, and 1 if it has no value."""
+        smaller, larger, size = self.sides(points)
+        shares: Array = np.nan_to_num(np.maximum(smaller - larger, 0) / (size + 1e-300), nan=1.0, posinf=1.0)
+        return np.where(shares > TOLERANCE, shares, 0.0)
+
+    def broken(self, points: Array) -> Mask:
+        """Whatever the units. A definition that should be 0 may be off by the rounding of the variables."""
+        smaller, larger, size = self.sides(points)
+        broken = exceeds(smaller, larger, size)
+        bare = broken & ((smaller == 0) | (larger == 0)) & ~self.discrete_rules
+        if bare.any():
+            slopes = self.derivatives(points, np.zeros((*points.shape[:-1], self.outputs.numel())))[0]
+            reach = np.abs(slopes[..., self.first_rule :, :] * points[..., None, self.space.continuous]).sum(
+                axis=-1
+            )
+            return np.where(bare, exceeds(smaller, larger, 1e-3 * reach), broken)
+        return broken
+
+    def derivatives(self, points: Array, factors: Array) -> tuple[Array, Array]:
+        """By the continuous variables: the outputs' Jacobian, and the Hessian of their sum under `factors`.
+        """
+        rows, count, outputs = points.shape[:-1], len(self.space.continuous), factors.shape[-1]
+        found = self._derivatives(self._inputs(points), factors)
         if not isfinite(np.vdot(found, found)):  # a time is undefined beyond its machine's limits
             found = np.nan_to_num(found, posinf=0, neginf=0)
-        found = found.reshape(*rows, -1, inputs.shape[-1])
+        found = found.reshape(*rows, -1, self._smooth.numel())
         jacobian, hessian = found[..., :outputs, :], found[..., outputs:, :]
         if not self.simulator:
             return jacobian, hessian
-        slopes, bends = zip(*map(self.simulator.expansion, design.reshape(-1, count)), strict=True)
-        chain = np.array([np.vstack([np.eye(count), each]) for each in slopes]).reshape(*rows, -1, count)
-        bent = factors[..., None, :] @ jacobian[..., count:] @ np.reshape(bends, (*rows, -1, count * count))
+        slopes, bends = self.simulator.expansion(points)
+        chain = np.concatenate([np.broadcast_to(np.eye(count), (*rows, count, count)), slopes], axis=-2)
+        bent = factors[..., None, :] @ jacobian[..., count:] @ bends.reshape(*rows, -1, count * count)
         return jacobian @ chain, chain.mT @ hessian @ chain + bent.reshape(*rows, count, count)
-
-
-def _columns(step: Operation) -> list[str]:
-    used = step.seconds.names.union(*(rule.names for rule in step.requires))
-    return sorted(name.removeprefix(_MACHINE) for name in used if name.startswith(_MACHINE))
-
-
-def no_machine(part: Component, step: Operation, why: str) -> str:
-    return (
-        f"engineering.toml, components.{part.name}.operations.{step.name}: no machine can do this operation "
-        f"({why}). Add a machine that can to the machines table, or ease the operation's rules."
-    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from lineplan_protocol.department import Array
 from lineplan_services.engineering.product import Product, Simulation
+from lineplan_services.engineering.space import DesignSpace
 from lineplan_services.user_code import describe_failure, load_function
 
 _STEP = 1e-4  # relative; large enough for second differences, and central differences keep the slope exact
@@ -16,29 +17,52 @@ _STEP = 1e-4  # relative; large enough for second differences, and central diffe
 class Simulator:
     """Values that the function cannot give are NaN, from which the design solver steps back."""
 
-    def __init__(self, product: Product, simulation: Simulation) -> None:
+    def __init__(self, product: Product, simulation: Simulation, space: DesignSpace) -> None:
         self._function = load_function(simulation.path, simulation.function)
         self._derivatives = simulation.derivatives and load_function(simulation.path, simulation.derivatives)
-        self._simulation, self._parameters = simulation, dict(product.parameters)
-        self._names = [variable.name for variable in product.variables]
-        self._low = np.array([variable.low for variable in product.variables])
-        self._high = np.array([variable.high for variable in product.variables])
+        self._simulation, self._product, self._space = simulation, product, space
+        self._names = [space.names[index] for index in space.continuous]
+        self._low, self._high = space.low[space.continuous], space.high[space.continuous]
         self._values = lru_cache(maxsize=50_000)(self._call)
         self._expansion = lru_cache(maxsize=5_000)(self._expand)
         self.last_failure = ""
 
-    def values(self, design: Array) -> Array:
-        return self._values(tuple(design.tolist()))
+    def _designs(self, points: Array) -> list[tuple[float, ...]]:
+        return list(map(tuple, points.reshape(-1, points.shape[-1])[:, : len(self._space.names)].tolist()))
 
-    def expansion(self, design: Array) -> tuple[Array, Array]:
-        """The first derivatives (outputs x variables) and the second (outputs x variables x variables)."""
-        return self._expansion(tuple(design.tolist()))
+    def values(self, points: Array) -> Array:
+        """The outputs at one point, or at each of many."""
+        found = np.array([self._values(design) for design in self._designs(points)])
+        return found.reshape(*points.shape[:-1], len(self._simulation.outputs))
+
+    def expansion(self, points: Array) -> tuple[Array, Array]:
+        """The first derivatives (outputs x continuous variables) and the second, at each point."""
+        slopes, bends = map(np.array, zip(*map(self._expansion, self._designs(points)), strict=True))
+        lead = points.shape[:-1]
+        return slopes.reshape(*lead, *slopes.shape[1:]), bends.reshape(*lead, *bends.shape[1:])
+
+    def reads(self, parameters: Mapping[str, float], point: Array) -> bool:
+        """Whether other values of some parameters change the outputs at a point."""
+        (design,) = self._designs(point)
+        changed = self._guarded(lambda given: self._function({**given, **parameters}), design, float)
+        return changed is None or not np.array_equal(changed, self._values(design))
+
+    def arguments(self, design: tuple[float, ...]) -> dict[str, float | str]:
+        """What the function receives: parameters, variables, each option's level, and its properties."""
+        product = self._product
+        given: dict[str, float | str] = dict(product.parameters)
+        for variable, value in zip(product.variables, design, strict=False):
+            given[variable.name] = round(value) if variable.whole else value
+        for option, level in zip(product.options, map(int, design[len(product.variables) :]), strict=True):
+            given[option.name] = option.levels[level]
+            given |= {name: float(table[level]) for name, table in option.properties.items()}
+        return given
 
     def _guarded(
         self, function: Callable[..., Any], design: tuple[float, ...], read: Callable[[Any], Any]
     ) -> Array | None:
         try:
-            returned = function({**self._parameters, **dict(zip(self._names, design, strict=True))})
+            returned = function(self.arguments(design))
         except (Exception, SystemExit) as error:
             self.last_failure = describe_failure(error, self._simulation.path)
             return None
@@ -58,26 +82,35 @@ class Simulator:
         found = self._guarded(self._function, design, float)
         return np.full(len(self._simulation.outputs), np.nan) if found is None else found
 
-    def _given_slopes(self, design: Array) -> Array | None:
+    def _given_slopes(self, design: tuple[float, ...]) -> Array | None:
         def row(slopes: Mapping[str, float]) -> list[float]:
             return [slopes.get(name, 0.0) for name in self._names]
 
-        return self._guarded(self._derivatives, tuple(design.tolist()), row) if self._derivatives else None
+        return self._guarded(self._derivatives, design, row) if self._derivatives else None
 
     def _expand(self, point: tuple[float, ...]) -> tuple[Array, Array]:
-        design, span = np.array(point), self._high - self._low
+        whole, continuous = np.array(point), self._space.continuous
+        design, span = whole[continuous], self._high - self._low
+
+        def at(moved: Array) -> tuple[float, ...]:
+            whole[continuous] = moved
+            return tuple(whole.tolist())
+
+        def values(moved: Array) -> Array:
+            return self._values(at(moved))
+
         sizes = _STEP * np.minimum(span, np.abs(design) + 0.05 * span)
         sizes = np.where(design + 2 * sizes > self._high, -sizes, sizes)  # never call outside the bounds
-        steps, centre = np.diag(sizes), self.values(design)
+        steps, centre = np.diag(sizes), values(design)
         slopes, bends = (
             np.zeros((len(centre), len(design))),
             np.zeros((len(centre), len(design), len(design))),
         )
         free = np.flatnonzero(sizes)
 
-        if (given := self._given_slopes(design)) is not None:
+        if (given := self._given_slopes(point)) is not None:
             for i in free:
-                if (beside := self._given_slopes(design + steps[i])) is not None:
+                if (beside := self._given_slopes(at(design + steps[i]))) is not None:
                     bends[:, i] = (beside - given) / sizes[i]
             return given, (bends + bends.transpose(0, 2, 1)) / 2
 
@@ -89,9 +122,7 @@ class Simulator:
                     self._low[i] <= design[i] + k * sizes[i] <= self._high[i] for k in (first, second)
                 ):
                     continue
-                a, b = (
-                    (self.values(design + k * steps[i]) - centre) / (k * sizes[i]) for k in (first, second)
-                )
+                a, b = ((values(design + k * steps[i]) - centre) / (k * sizes[i]) for k in (first, second))
                 if np.isfinite(a + b).all():
                     bends[:, i, i] = 2 * (a - b) / ((first - second) * sizes[i])
                     slopes[:, i] = a - bends[:, i, i] * first * sizes[i] / 2
@@ -100,7 +131,7 @@ class Simulator:
         for i in near:
             for j in near:
                 if j < i:
-                    corner = self.values(design + near[i] + near[j]) + centre
-                    corner = corner - self.values(design + near[i]) - self.values(design + near[j])
+                    corner = values(design + near[i] + near[j]) + centre
+                    corner = corner - values(design + near[i]) - values(design + near[j])
                     bends[:, i, j] = bends[:, j, i] = np.nan_to_num(corner / (near[i][i] * near[j][j]))
         return slopes, bends
