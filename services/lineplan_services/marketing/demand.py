@@ -1,160 +1,269 @@
-"""Heterogeneous logit demand (the paper's Eq. 1) and its exact derivatives."""
+"""Heterogeneous logit demand (the paper's Eq. 1) and its exact derivatives, for many trials at once."""
 
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
-from lineplan_services.marketing.market import Market
+from lineplan_services.marketing.market import Competitor, Market, Scenario
+from lineplan_services.marketing.rivals import Equilibrium, Rivals
+from lineplan_services.marketing.utility import Utility
 
-_DERIVATIVE = np.diag([3.0, 2.0, 1.0], k=1)  # takes a cubic's coefficients, highest first, to its slope's
-_CACHED = 2**18  # numbers in a temporary array, so that it stays in the processor's cache
-
-
-def _natural_spline(knots: Array) -> Array:
-    """Pieces x powers (highest first) x levels: the cubics through a 1 at one level and 0 at the others."""
-    values, widths = np.eye(len(knots)), np.diff(knots)[:, None]
-    chords, bends = np.diff(values, axis=0) / widths, np.zeros((len(knots), len(knots)))
-    left, right = widths[:-1, 0], widths[1:, 0]
-    if len(left):  # the slope is continuous at each inner knot, and the ends do not bend
-        system = np.diag(2 * (left + right)) + np.diag(right[:-1], 1) + np.diag(right[:-1], -1)
-        bends[1:-1] = np.linalg.solve(system, 6 * np.diff(chords, axis=0))
-    slopes = chords - widths * (2 * bends[:-1] + bends[1:]) / 6
-    return np.stack([np.diff(bends, axis=0) / (6 * widths), bends[:-1] / 2, slopes, values[:-1]], axis=1)
+_CACHED = 2**17  # numbers in a temporary array, so that it stays in the processor's cache
 
 
-def _single(array: Array) -> NDArray[Any]:
-    return array.astype(np.float32)
+class Competition(NamedTuple):
+    """What else is on sale, in the scenarios that have the same competitors."""
+
+    scenarios: NDArray[np.intp]
+    names: list[str]  # of the competitors, those that respond last
+    listed_odds: Array  # of buying nothing, then of each competitor at its listed price
+    fixed_odds: NDArray[Any]  # summed over all but those that respond
+    rivals: Rivals | None
+
+
+class Range(NamedTuple):
+    """For each trial, which of our products are on sale, and what the existing ones add for each respondent.
+    """
+
+    withdrawn: Array
+    retired: Array
+    odds: NDArray[Any]
+    earnings: NDArray[Any]  # odds times margins
 
 
 class Demand:
-    """Demand for a line of offers.
-
-    An offer is a row: its characteristics, then its price, each from 0 to 1 across the surveyed range.
-    A spline is linear in its part-worths, so all utilities are one matrix product.
-    """
-
     def __init__(self, market: Market) -> None:
-        attributes = (*market.characteristics, market.price)
-        self.low: Array = np.array([attribute.levels[0] for attribute in attributes])
-        self.span: Array = np.array([attribute.levels[-1] for attribute in attributes]) - self.low
-        self.buyers = market.market_size * market.weights
-        count, most = len(attributes), max(len(attribute.levels) for attribute in attributes)
-        self._knots = np.full((count, most - 1), np.inf)
-        cubics = np.zeros((count, most - 1, 4, most))
-        self.partworths = np.zeros((count, most, len(market.weights)))
-        for index, attribute in enumerate(attributes):
-            knots, levels = (attribute.levels - self.low[index]) / self.span[index], len(attribute.levels)
-            self._knots[index, : levels - 1] = knots[:-1]
-            cubics[index, : levels - 1, :, :levels] = _natural_spline(knots)
-            self.partworths[index, :levels] = attribute.partworths
-        orders = [cubics, _DERIVATIVE.T @ cubics, _DERIVATIVE.T @ _DERIVATIVE.T @ cubics]
-        self._cubics = [np.concatenate(orders[: order + 1], axis=3) for order in range(3)]
-        self._attribute = np.arange(count)
-        self._flat = self.partworths.reshape(count * most, -1)
+        utility = Utility(market)
+        self.low, self.span = utility.low, utility.span
+        self.weights: NDArray[Any] = market.weights
+        self.kept_share = 1 - market.retailer_margin
+        scenarios = market.scenarios or (Scenario("", 1.0, market.market_size),)
+        self.chances, self.sizes = np.array([(s.weight, s.market_size) for s in scenarios]).T
+        self.size = float(self.chances @ self.sizes)
 
-        others = [market.none_utility]
-        for competitor in market.competitors:
-            offer = self.scaled(np.array([[competitor.values[attribute.name] for attribute in attributes]]))
-            others.append(self.utility(offer)[0] + competitor.categorical_utility)
-        # Measure each respondent's utilities from the best that they could meet, so that exp cannot
-        # overflow. A spline's weights sum to one, so the shift can live in the price's part-worths.
-        best = sum(attribute.partworths.max(axis=0) for attribute in attributes) + market.categorical_utility
-        shift = np.maximum(best, np.max(others, axis=0))
-        self.partworths[-1, : len(market.price.levels)] += market.categorical_utility - shift
-        self.other_odds: Array = np.exp(np.array(others) - shift)  # buying nothing, then each competitor
-        self.outside_odds = np.maximum(self.other_odds.sum(axis=0), 1e-300)
+        lists = [market.competitors if s.competitors is None else s.competitors for s in scenarios]
+        distinct = list({id(each): each for each in lists}.values())
+
+        def responds(competitor: Competitor) -> bool:
+            return market.competitors_respond and competitor.unit_cost is not None
+
+        def utilities(products: Any) -> Array:
+            found = [utility.of_other(each.values, each.categorical_utility) for each in products]
+            return np.reshape(found, (-1, len(market.weights)))
+
+        ordered = [sorted(each, key=responds) for each in distinct]
+        none, existing = market.utility_scale * market.none_utility[None], utilities(market.existing)
+        others = [np.concatenate([none, utilities(each)]) for each in ordered]
+        # Measure each respondent's utilities from the best that they could meet, so that exp cannot overflow.
+        shift = np.concatenate([utility.best[None], existing, *others]).max(axis=0)
+        self.utility = utility.shifted(shift)
+        self.existing_odds: NDArray[Any] = np.exp(existing - shift)
+        self.existing_prices = np.array([each.values[market.price.name] for each in market.existing])
+        self.existing_costs = np.array([each.unit_cost for each in market.existing])
+        self.existing_margins = self.kept_share * self.existing_prices - self.existing_costs
+        self.competitions: list[Competition] = []
+        for written, competitors, found in zip(distinct, ordered, others, strict=True):
+            fixed, odds = 1 + sum(not responds(each) for each in competitors), np.exp(found - shift)
+            rivals = None
+            if fixed < len(found):
+                rivals = Rivals(
+                    competitors[fixed - 1 :], found[fixed:] - shift, utility, market.weights, self.kept_share
+                )
+            within = np.flatnonzero([each is written for each in lists])
+            names = [each.name for each in competitors]
+            self.competitions.append(
+                Competition(within, names, odds, np.maximum(odds[:fixed].sum(axis=0), 1e-300), rivals)
+            )
+        self.competitors = list(dict.fromkeys(each.name for competitors in distinct for each in competitors))
+        self.listed_prices = np.concatenate([[], *(c.rivals.listed for c in self.competitions if c.rivals)])
 
     @cached_property
-    def rough(self) -> "Demand | None":
-        """This demand in single precision, which is over twice as fast. None if its odds might overflow."""
-        if self.outside_odds.min() < 1e-15:
+    def single(self) -> "Demand | None":
+        """This demand in single precision, which is over twice as fast. None if it would not do."""
+        least = np.min([competition.fixed_odds for competition in self.competitions], axis=0)
+        if least.min() < 1e-15 or len(self.listed_prices):
             return None
-        rough, partworths = copy(self), self.partworths.copy()
-        partworths[-1] -= np.log(self.outside_odds)  # utilities near zero keep more digits
-        rough.partworths, rough.buyers = _single(partworths), _single(self.buyers)
-        rough.other_odds = _single(self.other_odds / self.outside_odds)
-        rough.outside_odds = np.ones_like(rough.buyers)
-        rough._flat = rough.partworths.reshape(self._flat.shape)
-        return rough
+        single = copy(self)
+        single.utility = self.utility.shifted(
+            np.log(least), np.float32
+        )  # utilities near zero keep more digits
+        single.weights, single.existing_odds = (
+            self.weights.astype(np.float32),
+            (self.existing_odds / least).astype(np.float32),
+        )
+        single.competitions = [
+            c._replace(fixed_odds=(c.fixed_odds / least).astype(np.float32)) for c in self.competitions
+        ]
+        return single
 
     def scaled(self, offers: Array) -> Array:
-        return (offers - self.low) / self.span
+        return self.utility.scaled(offers)
 
     def unscaled(self, offers: Array) -> Array:
-        return offers * self.span + self.low
+        return self.utility.unscaled(offers)
 
-    def basis(self, offers: Array, derivatives: int = 0) -> Array:
-        """Each level's weight in the splines: offers x attributes x (value, slope, ...) x levels."""
-        piece = (offers[:, :, None] >= self._knots[:, 1:]).sum(axis=2)
-        powers = np.ones((*offers.shape, 1, 4))
-        powers[:, :, 0, :3] = (offers - self._knots[self._attribute, piece])[:, :, None]
-        powers[:, :, 0, 2::-1] = powers[:, :, 0, :3].cumprod(axis=2)
-        cubics: Array = self._cubics[derivatives][self._attribute, piece]
-        return (powers @ cubics).reshape(*offers.shape, derivatives + 1, -1)
+    def prices(self, offers: Array) -> Array:
+        prices: Array = offers[..., -1] * self.span[-1] + self.low[-1]
+        return prices
 
-    def utility(self, offers: Array) -> Array:
-        """Offers x respondents."""
-        return self.basis(offers)[:, :, 0].reshape(len(offers), -1) @ self._flat
+    def range(self, withdrawn: Array, retired: Array) -> Range:
+        kept = (1 - retired).astype(self.existing_odds.dtype)
+        if not kept.shape[-1]:
+            return Range(withdrawn, retired, *np.zeros((2, 1, 1), dtype=kept.dtype))
+        earnings = (kept * self.existing_margins.astype(kept.dtype)) @ self.existing_odds
+        return Range(withdrawn, retired, kept @ self.existing_odds, earnings)
 
-    def utility_by_attribute(self, offers: Array) -> Array:
-        """Attributes x offers x respondents."""
-        return self.basis(offers)[:, :, 0].transpose(1, 0, 2) @ self.partworths
+    def choices(
+        self, offers: Array, on_sale: Range | None = None, rival_prices: Array | None = None
+    ) -> "Choices":
+        """`offers` is trials x products x attributes.
 
-    def choices(self, offers: Array) -> "Choices":
-        basis = self.basis(offers, derivatives=1)
-        odds = basis[:, :, 0].astype(self._flat.dtype).reshape(len(offers), -1) @ self._flat
+        Competitors respond from `rival_prices`; without those, from their listed prices and over their whole
+        range.
+        """
+        trials, products = offers.shape[:2]
+        on_sale = on_sale or self.range(
+            np.zeros((trials, products)), np.zeros((trials, len(self.existing_costs)))
+        )
+        basis = self.utility.basis(offers, derivatives=1)
+        weights = self.utility.weights(offers, basis, on_sale.withdrawn)
+        odds = (weights.reshape(trials * products, weights.shape[-1]) @ self.utility.table).reshape(
+            trials, products, len(self.weights)
+        )
         np.exp(odds, out=odds)
-        total = odds.sum(axis=0) + self.outside_odds
-        quantities = (odds @ (self.buyers / total)).astype(float)
-        return Choices(self, offers, basis[:, :, 1], odds, total, quantities)
+        ours = odds.sum(axis=1) + on_sale.odds
+        quantities = np.empty((trials, len(self.sizes), products))
+        totals, equilibria, first = [], [], 0
+        for competition in self.competitions:
+            total, found = ours + competition.fixed_odds, None
+            if rivals := competition.rivals:
+                own = slice(first, first := first + len(rivals.names))
+                found = (
+                    rivals.settle(total)
+                    if rival_prices is None
+                    else rivals.respond(total, rival_prices[:, own])
+                )
+                total = total + found.odds.sum(axis=1)
+            shares = (odds @ (self.weights / total)[..., None]).mT
+            quantities[:, competition.scenarios] = self.sizes[competition.scenarios, None] * shares
+            totals.append(total)
+            equilibria.append(found)
+        return Choices(self, offers, on_sale, basis[..., 1, :], odds, totals, equilibria, quantities)
 
 
 @dataclass(frozen=True)
 class Choices:
-    """How the respondents choose among one line of offers."""
+    """How the respondents choose among each trial's line of offers."""
 
     demand: Demand
     offers: Array
+    on_sale: Range
     slopes: Array
-    odds: Array  # offers x respondents
-    total_odds: Array
-    quantities: Array
+    odds: NDArray[Any]  # trials x products x respondents
+    totals: list[NDArray[Any]]  # of the odds, in each competition
+    equilibria: list[Equilibrium | None]
+    quantities: Array  # trials x scenarios x products
+
+    @property
+    def rival_prices(self) -> Array:
+        nothing = np.zeros((len(self.offers), 0))
+        return np.concatenate([nothing, *(found.prices for found in self.equilibria if found)], axis=1)
+
+    @property
+    def in_equilibrium(self) -> NDArray[np.bool_]:
+        found: NDArray[np.bool_] = np.all(
+            [np.ones(len(self.offers), dtype=bool), *(each.found for each in self.equilibria if each)], axis=0
+        )
+        return found
+
+    @cached_property
+    def existing(self) -> Array:
+        """The volumes of the existing products: trials x scenarios x products."""
+        demand, kept = self.demand, 1 - self.on_sale.retired
+        volumes = np.zeros((len(self.offers), len(demand.sizes), kept.shape[-1]))
+        for competition, total in zip(demand.competitions, self.totals, strict=True):
+            if kept.shape[-1]:
+                shares = kept * ((demand.weights / total) @ demand.existing_odds.T)
+                volumes[:, competition.scenarios] = (
+                    demand.sizes[competition.scenarios, None] * shares[:, None]
+                )
+        return volumes
 
     def others(self) -> Array:
-        """How many buy nothing, then how many buy from each competitor."""
-        return self.demand.other_odds @ (self.demand.buyers / self.total_odds)
+        """For each trial, the mean number who buy nothing, and then who buy from each competitor."""
+        demand = self.demand
+        buyers = np.zeros((len(self.offers), 1 + len(demand.competitors)))
+        for competition, total, found in zip(demand.competitions, self.totals, self.equilibria, strict=True):
+            odds = np.tile(competition.listed_odds, (len(total), 1, 1))
+            if found:
+                odds[:, -found.odds.shape[1] :] = found.odds
+            size = demand.chances[competition.scenarios] @ demand.sizes[competition.scenarios]
+            places = [0, *(1 + demand.competitors.index(name) for name in competition.names)]
+            buyers[:, places] += size * (odds @ (demand.weights / total)[..., None])[..., 0]
+        return buyers
 
-    def gradient(self, margins: Array) -> Array:
-        """The derivative of margins . quantities with respect to the offers."""
-        margins = margins.astype(self.odds.dtype)
-        pull = margins[:, None] - margins @ self.odds / self.total_odds
+    def _stakes(self, margins: Array, competition: Competition) -> tuple[NDArray[Any], float]:
+        """What the whole market is worth to each product, and the market's mean size, in those scenarios."""
+        sizes = self.demand.sizes[competition.scenarios]
+        stakes = (sizes @ margins[:, competition.scenarios]).astype(self.odds.dtype)
+        return stakes, float(sizes @ self.demand.chances[competition.scenarios])
+
+    def gradient(self, margins: Array, subsidy: Array | None = None) -> Array:
+        """By the offers, of `margins . quantities` plus the existing products' mean contribution.
+
+        `subsidy` is what each trial adds to every existing product's margin.
+        """
+        demand, pull, earnings = self.demand, None, self.on_sale.earnings
+        if subsidy is not None:
+            earnings = earnings + subsidy[:, None].astype(earnings.dtype) * self.on_sale.odds
+        for competition, total, found in zip(demand.competitions, self.totals, self.equilibria, strict=True):
+            stakes, size = self._stakes(margins, competition)
+            earned, share = (
+                ((stakes[:, None] @ self.odds)[:, 0] + size * earnings) / total,
+                demand.weights / total,
+            )
+            if found:
+                earned = earned + found.pull(earned * share) / np.where(share > 0, share, 1.0)
+            own = stakes[..., None] - earned[:, None]
+            own *= share[:, None]
+            pull = own if pull is None else pull + own
+        assert pull is not None
         pull *= self.odds
-        pull *= self.demand.buyers / self.total_odds
-        partworths = self.demand.partworths
-        by_level = (pull @ partworths.reshape(-1, partworths.shape[2]).T).reshape(self.slopes.shape)
-        gradient: Array = (by_level * self.slopes).sum(axis=2)
+        columns, gradient = demand.utility.columns, np.zeros(self.offers.shape)
+        by_column = pull.reshape(-1, pull.shape[-1]) @ columns.reshape(-1, pull.shape[-1]).T
+        gradient[..., demand.utility.smooth] = (by_column.reshape(self.slopes.shape) * self.slopes).sum(
+            axis=-1
+        )
         return gradient
 
     def curvature(self, margins: Array) -> Array:
-        """How sharply margins . quantities can bend along each attribute of each offer.
+        """How sharply `margins . quantities` can bend along each attribute of each offer.
 
         These are the terms of the second derivative, added without their signs. They measure the concave
         directions, and also the convex ones that a weight must overcome.
         """
-        margins, curvature = margins.astype(self.odds.dtype), np.zeros_like(self.offers)
-        basis = self.demand.basis(self.offers, derivatives=2).astype(self.odds.dtype)
-        size = max(256, _CACHED // len(margins))
-        for group in (slice(first, first + size) for first in range(0, len(self.total_odds), size)):
-            shares = self.odds[:, group] / self.total_odds[group]
-            stake = np.abs(margins[:, None] - margins @ shares)
-            stake += np.abs(margins)[:, None] * shares * (1 - shares)
-            stake *= shares * self.demand.buyers[group]
-            for index, partworths in enumerate(self.demand.partworths[:, :, group]):
-                bend = np.square(basis[:, index, 1] @ partworths) + np.abs(basis[:, index, 2] @ partworths)
-                curvature[:, index] += np.einsum("ij,ij->i", stake, bend)
+        utility, curvature = self.demand.utility, np.zeros_like(self.offers)
+        basis = utility.basis(self.offers, derivatives=2).astype(self.odds.dtype)
+        basis = basis.reshape(-1, *basis.shape[2:])
+        size = max(256, _CACHED // max(len(basis), 1))
+        for group in (slice(first, first + size) for first in range(0, self.odds.shape[-1], size)):
+            stake = np.zeros_like(self.odds[..., group])
+            for competition, total in zip(self.demand.competitions, self.totals, strict=True):
+                stakes, shares = (
+                    self._stakes(margins, competition)[0][..., None],
+                    self.odds[..., group] / total[:, None, group],
+                )
+                own = np.abs(stakes - stakes.mT @ shares) + np.abs(stakes) * shares * (1 - shares)
+                stake += own * shares * self.demand.weights[group]
+            stake = stake.reshape(len(basis), -1)
+            for index, (column, worths) in enumerate(
+                zip(utility.smooth, utility.columns[..., group], strict=True)
+            ):
+                bend = np.square(basis[:, index, 1] @ worths) + np.abs(basis[:, index, 2] @ worths)
+                curvature[..., column] += np.einsum("ij,ij->i", stake, bend).reshape(curvature.shape[:-1])
         return curvature

@@ -1,222 +1,260 @@
-"""Marketing's answers to the coordinator. `protocol/OPERATIONS.md` describes each."""
+"""Marketing's answers to the coordinator."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from lineplan_protocol.department import Array, Payload
-from lineplan_protocol.errors import StudyError
-from lineplan_protocol.links import CLEARANCE, PLANT_COST, PRICE, UNIT_COST, VOLUME, Link, Penalty, declare
-from lineplan_services.answering import Answering, exceeds
+from lineplan_protocol.department import Array
+from lineplan_protocol.links import PLANT_COST, PRICE, UNIT_COST, Link, Penalty, volume_link
+from lineplan_protocol.operations import marketing
+from lineplan_protocol.operations.common import REVISION, DeclaredLink
+from lineplan_services.answering import Answering
+from lineplan_services.marketing.assortment import best_assortment
 from lineplan_services.marketing.demand import Demand
-from lineplan_services.marketing.distinct import distances
+from lineplan_services.marketing.goals import goals_for, has_goals
 from lineplan_services.marketing.market import Market
-from lineplan_services.marketing.selection import Catalogue, Shelf, wishes
-from lineplan_services.marketing.subproblem import Outcome, Subproblem
+from lineplan_services.marketing.offering import Offering
+from lineplan_services.marketing.price_points import best_points
+from lineplan_services.marketing.selection import Candidates, Costs, Lineup, MeanMarket
+from lineplan_services.marketing.subproblem import Subproblem
+from lineplan_services.marketing.verdict import verdict
+from lineplan_services.marketing.wishes import wishes
 
-_REACH = 0.07  # of a target from its response, in surveyed ranges
-_STIFFNESS = 300.0  # of the distance rule, over the profit's own curvature
+_FREE_PASSES = 4  # of the distance rule's multipliers, when marketing designs by itself
 
 
 class Marketing(Answering[Market]):
     role = "marketing"
-    operations = ("setup", "respond", "appraise", "wish", "select", "exchange", "check")
+    requests = (
+        marketing.Setup,
+        marketing.Respond,
+        marketing.Appraise,
+        marketing.RoundPrices,
+        marketing.Wish,
+        marketing.Select,
+        marketing.Exchange,
+        marketing.Assort,
+        marketing.Check,
+    )
 
-    def setup(self, arguments: Payload) -> Payload:
-        market = self._market = self.case(arguments)
-        demand = self._demand = Demand(market)
-        self._products = products = int(arguments["products"])
-        if any(product >= products for product in market.fixed_prices):
-            raise StudyError(
-                f"marketing.toml fixes the price of product {max(market.fixed_prices) + 1}, but the line has "
-                f"{products}. Ask for more products, or remove that price."
+    def setup(self, request: marketing.Setup) -> marketing.MarketDeclaration:
+        market = self.model_for(request)
+        if request.averaged and market.scenarios:  # lists of competitors have no mean, so take the likeliest
+            likeliest = max(market.scenarios, key=lambda scenario: scenario.weight).competitors
+            market = replace(
+                market, scenarios=(), competitors=market.competitors if likeliest is None else likeliest
             )
-        if products > 1 and market.min_distance > (widest := len(market.characteristics) ** 0.5):
-            raise StudyError(
-                f"marketing.toml, min_distance: no two products can be {market.min_distance:g} apart. It is "
-                f"measured in surveyed ranges, so {widest:.3g} is the most. Try 0.2."
-            )
-        self._fixed_prices = np.full(products, np.nan)
-        for product, price in market.fixed_prices.items():
-            self._fixed_prices[product] = (price - demand.low[-1]) / demand.span[-1]
-        self._low, self._high = np.zeros((products, len(demand.low))), np.ones((products, len(demand.low)))
-        self._low[:, -1] = np.nan_to_num(self._fixed_prices, nan=0.0)
-        self._high[:, -1] = np.nan_to_num(self._fixed_prices, nan=1.0)
-
-        names = [attribute.name for attribute in market.characteristics]
+        demand = Demand(market)
+        offering = self._offering = Offering(market, demand, request)
+        self._mean_market = MeanMarket(demand)
+        self._candidates: Candidates | None = None  # of the last catalogue, which several starts share
+        names, scenarios = demand.utility.names, [scenario.name for scenario in market.scenarios]
         self.links = [
             *(Link(n, float(s), per_product=True) for n, s in zip([*names, PRICE], demand.span, strict=True)),
             Link(UNIT_COST, float(demand.span[-1]), per_product=True),
-            Link(VOLUME, per_product=True),
+            *(Link(volume_link(scenario), per_product=True) for scenario in scenarios or [""]),
             Link(PLANT_COST),
         ]
-        return {
-            "links": declare(self.links, quoted=(UNIT_COST, PLANT_COST)),
-            "characteristics": names,
-            "low": demand.low,
-            "high": demand.low + demand.span,
-            "market_size": float(market.market_size),
-            "competitors": [competitor.name for competitor in market.competitors],
-            "min_distance": float(market.min_distance),
-            "cases": self.case_names,
+        self.sizes = {
+            "N": offering.products,
+            "A": len(names),
+            "S": len(demand.sizes),
+            "E": len(market.existing),
+            "L": offering.products * (len(self.links) - 1) + 1,
         }
-
-    def respond(self, arguments: Payload) -> Payload:
-        demand, penalty = self._demand, Penalty.of(arguments)
-        goal, multiplier, weight = (part[:-1].reshape(-1, self._products).T for part in penalty)
-        start, curvature = arguments["memory"]
-        # Profit is not concave, and a far peak must not draw a target off before engineering can follow.
-        near, reach = (
-            np.clip(demand.scaled(goal[:, :-2]), 0, 1),
-            np.append(np.full(len(demand.low) - 1, _REACH), 1),
+        return marketing.MarketDeclaration(
+            links=[DeclaredLink.of(link, quoted=link.name in (UNIT_COST, PLANT_COST)) for link in self.links],
+            revision=REVISION,
+            cases=self.case_names,
+            warnings=list(market.warnings),
+            characteristics=names,
+            low=demand.low,
+            high=demand.low + demand.span,
+            market_size=demand.size,
+            competitors=demand.competitors,
+            min_distance=float(offering.distance),
+            levels={category.name: list(category.levels) for category in market.categories},
+            fixed=list(market.labels),
+            existing=[each.name for each in market.existing],
+            may_drop=offering.may_drop.astype(float),
+            scenarios=dict(zip(scenarios, demand.chances.tolist(), strict=False)) or None,
+            price_points=np.array(market.price_points) if market.price_points else None,
+            retailer_margin=market.retailer_margin,
+            min_volume=market.min_volume,
+            features=_features(market),
         )
-        outcome = Subproblem(
-            demand,
-            goal[:, -2],
-            Penalty(
-                demand.scaled(goal[:, :-2]), multiplier[:, :-2] * demand.span, weight[:, :-2] * demand.span**2
-            ),
-            Penalty(goal[:, -1], multiplier[:, -1], weight[:, -1]),
-            np.maximum(self._low, near - reach),
-            np.minimum(self._high, near + reach),
-            self._market.min_distance * arguments.get("clearance", CLEARANCE),
-            _STIFFNESS * float(curvature.mean()),
-            arguments.get("withdrawn", 0.0),
-        ).advance(start, curvature)
-        if arguments.get("curvature"):
-            curvature = self._curvature(outcome)
-        return self._reply(outcome, goal[:, -2], penalty.goal[-1], curvature)
 
-    def appraise(self, arguments: Payload) -> Payload:
-        """Price given designs, and say what a change in each link would be worth."""
-        demand, unit_costs = self._demand, arguments["unit_costs"]
-        offers = demand.scaled(np.column_stack([arguments["characteristics"], arguments["prices"]]))
-        low, high = self._low.copy(), self._high.copy()
-        if not arguments.get("free"):
-            low[:, :-1] = high[:, :-1] = offers[:, :-1]
-        nothing, volumes = np.zeros_like(offers), arguments["volumes"]
-        problem = Subproblem(
-            demand,
-            unit_costs,
-            Penalty(nothing, nothing, nothing),
-            Penalty(volumes, arguments["volume_costs"], arguments["volume_weights"]),
-            low,
-            high,
-            withdrawn=arguments.get("withdrawn", 0.0),
+    def respond(self, request: marketing.Respond) -> marketing.Targets:
+        offering = self._offering
+        problem, memory = offering.coordinating(request), offering.recall(request.memory, len(request.goal))
+        problem, broken = offering.ruled(problem, memory, problem.on_volumes.goal, request.clearance)
+        # Now and then the competitors look over their whole range again, in case one would now jump.
+        rival_prices = None if request.curvature else offering.demand.listed_prices + memory.rival_changes
+        outcome, status = problem.advance(memory.offers, rival_prices, memory.curvature)
+        if request.curvature:
+            memory = memory._replace(curvature=problem.curvature(outcome))
+        return offering.targets(problem, outcome, np.maximum(status, broken), memory, request.goal[:, -1])
+
+    def appraise(self, request: marketing.Appraise) -> marketing.Targets:
+        offering, nothing = self._offering, np.zeros(len(request.prices))
+        plain, offers = offering.pricing(request, request.free)
+        outcome = plain.evaluate(offers, None)
+        memory = offering.recall(request.memory, len(offers))._replace(
+            offers=offers, curvature=plain.curvature(outcome)
         )
-        curvature = self._curvature(problem.evaluate(offers))
-        if arguments.get("free"):
-            stiffness = _STIFFNESS * float(curvature.mean())
-            problem = replace(
-                problem, min_distance=CLEARANCE * self._market.min_distance, stiffness=stiffness
+        for _ in range(_FREE_PASSES if request.free and offering.distance else 1):
+            problem, broken = offering.ruled(plain, memory, outcome.quantities, request.clearance)
+            if problem.crowding or problem.goals:
+                outcome = problem.evaluate(outcome.offers, outcome.rival_prices)
+            outcome, status = problem.solve(outcome, memory.curvature, request.reduction)
+            if outcome.rival_prices.size:  # the equilibrium that a check will find
+                outcome = problem.evaluate(outcome.offers, None)
+            reply = offering.targets(problem, outcome, np.maximum(status, broken), memory, nothing)
+            memory = offering.recall(reply.memory, len(offers))
+        return reply
+
+    def round(self, request: marketing.RoundPrices) -> marketing.RoundedPrices:
+        offering, shape = self._offering, (len(request.prices), request.count)
+        problem, offers = offering.pricing(request)
+        found, gains, prices = np.zeros(shape), np.zeros(shape), np.zeros((*shape, offering.products))
+        start = problem.evaluate(offers, None)
+        for trial in range(len(offers)):
+
+            def cost(sets: Array, trial: int = trial) -> Array:
+                return self._cost_at(problem, np.full(len(sets), trial), offers, start.rival_prices, sets)
+
+            free = np.isnan(offering.fixed_prices) & (request.withdrawn[trial] == 0)
+            sets, costs = best_points(
+                cost, offering.demand.prices(offers[trial]), free, np.array(offering.market.price_points)
             )
-        outcome = problem.solve(offers, curvature, reduction=arguments["reduction"])
-        reply = self._reply(outcome, unit_costs, 0.0, self._curvature(outcome))
-        slopes = outcome.gradient / demand.span
-        reply["marginals"][: slopes.size] = slopes.T.ravel()
-        return {**reply, "demand": outcome.choices.quantities}
+            best = slice(min(request.count, len(sets)))
+            found[trial, best], prices[trial, best], gains[trial, best] = (
+                1.0,
+                sets[best],
+                start.penalized[trial] - costs[best],
+            )
+        return marketing.RoundedPrices(found=found, prices=prices, gains=gains)
 
-    def _curvature(self, outcome: Outcome) -> Array:
-        choices = outcome.choices
-        prices = np.abs(self._demand.unscaled(choices.offers)[:, -1]) + 1e-3 * self._demand.span[-1]
-        curvature = choices.curvature(np.maximum(outcome.margins, 0.1 * prices))
-        # Straight part-worths, or a product that nobody wants, would leave a link with no weight at all.
-        floor = 0.02 * curvature.mean(axis=1, keepdims=True) + 1e-3 * curvature.mean()
-        floored: Array = curvature + floor + 1e-9 * float(prices.mean() * choices.quantities.mean()) + 1e-30
-        return floored
-
-    def _reply(self, outcome: Outcome, unit_costs: Array, plant_cost: float, curvature: Array) -> Payload:
-        offers, span, none = outcome.choices.offers, self._demand.span, np.zeros(self._products)
-
-        def flat(by_attribute: Array, unit_cost: Array, volume: Array, plant: float) -> Array:
-            return np.concatenate([by_attribute.T.ravel(), unit_cost, volume, [plant]])
-
-        return {
-            "values": flat(self._demand.unscaled(offers), unit_costs, outcome.volumes, plant_cost),
-            "objective": outcome.objective + float(plant_cost),
-            "marginals": flat(np.zeros_like(offers), outcome.volumes, none, 1.0),
-            "curvature": flat(curvature / span**2, none, none, 0.0),
-            "memory": np.stack([offers, curvature]),
-        }
-
-    def wish(self, arguments: Payload) -> Payload:
-        demand = self._demand
-        favourites, importance = wishes(demand, arguments["count"], np.random.default_rng(arguments["seed"]))
-        return {"characteristics": favourites * demand.span[:-1] + demand.low[:-1], "importance": importance}
-
-    def _shelf(self, arguments: Payload) -> Shelf:
-        demand = self._demand
-        characteristics = (arguments["catalogue"] - demand.low[:-1]) / demand.span[:-1]
-        # A copy of a product is best at that product's price, so try a few of the line's own.
-        prices = np.unique(
-            ((arguments.get("prices", np.zeros(0)) - demand.low[-1]) / demand.span[-1]).round(3)
+    def _cost_at(
+        self, problem: Subproblem, trials: Any, offers: Array, rival_prices: Array, prices: Array
+    ) -> Array:
+        """Of some trials' lines at other prices, with a missed goal at its penalty."""
+        offering, demand = self._offering, problem.demand
+        offers = offers[trials]
+        offers[..., -1] = (prices - demand.low[-1]) / demand.span[-1]
+        on_sale = demand.range(problem.on_sale.withdrawn[trials], problem.on_sale.retired[trials])
+        on_offers, on_volumes = (
+            Penalty(*(part[trials] for part in each)) for each in (problem.on_offers, problem.on_volumes)
         )
-        prices = prices[:: 1 + len(prices) // 7].clip(0, 1)
-        catalogue = Catalogue(
-            characteristics, arguments["catalogue_costs"], arguments["catalogue_kinds"], prices
+        problem = replace(
+            problem,
+            on_sale=on_sale,
+            unit_costs=problem.unit_costs[trials],
+            on_offers=on_offers,
+            on_volumes=on_volumes,
         )
-        return Shelf(demand, catalogue, arguments["kinds"], self._fixed_prices, self._market.min_distance)
+        outcome = problem.evaluate(offers, rival_prices[trials])
+        if not has_goals(offering.market):
+            return outcome.penalized
+        goals = goals_for(
+            offering.market,
+            on_sale.withdrawn,
+            np.zeros(1),
+            np.abs(prices),
+            demand.chances @ outcome.quantities,
+            1.0,
+        )
+        shortfalls = np.maximum(problem.shortfalls(goals, offers, outcome.quantities, outcome.existing), 0)
+        penalized: Array = outcome.penalized + (shortfalls * goals.weights * goals.scales).sum(axis=-1)
+        return penalized
 
-    def select(self, arguments: Payload) -> Payload:
-        shelf = self._shelf(arguments)
-        designs = shelf.fill(np.random.default_rng(arguments["seed"]), arguments["variety"])
-        return {
-            "designs": np.array(designs, dtype=float),
-            "prices": self._demand.unscaled(shelf.offers)[:, -1],
-        }
+    def wish(self, request: marketing.Wish) -> marketing.Wishes:
+        demand = self._offering.demand
+        favourites, importance = wishes(demand, request.count, np.random.default_rng(request.seed))
+        offers = demand.unscaled(np.column_stack([favourites, np.zeros(request.count)]))
+        return marketing.Wishes(characteristics=offers[:, :-1], importance=importance)
 
-    def exchange(self, arguments: Payload) -> Payload:
-        """For the products asked about, what each design would gain in their place, at its best price."""
-        demand, shelf = self._demand, self._shelf(arguments)
-        offers = demand.scaled(np.column_stack([arguments["characteristics"], arguments["prices"]]))
-        shelf.stock(offers, arguments["costs"])
-        designs = len(arguments["catalogue_costs"])
-        gains, prices = np.empty((2, len(arguments["asked"]), designs))
+    def _lineup(self, request: marketing.CatalogueRequest[Any]) -> tuple[Lineup, Candidates]:
+        offering, demand = self._offering, self._offering.demand
+        characteristics = (request.catalogue - demand.low[:-1]) / demand.span[:-1]
+        if self._candidates is None or not np.array_equal(self._candidates.characteristics, characteristics):
+            self._candidates = Candidates(
+                demand, self._mean_market, characteristics, offering.points, offering.fixed_prices
+            )
+        costs = Costs(request.catalogue_costs, request.catalogue_fixed_costs, request.catalogue_kinds)
+        lineup = Lineup(
+            demand,
+            self._mean_market,
+            offering.spacing,
+            self._candidates,
+            costs,
+            request.kinds,
+            offering.fixed_prices,
+        )
+        return lineup, self._candidates
+
+    def select(self, request: marketing.Select) -> marketing.Selection:
+        (lineup, _), products = self._lineup(request), self._offering.products
+        designs = lineup.fill(np.random.default_rng(request.seed), request.variety, self._offering.may_drop)
+        return marketing.Selection(
+            designs=designs.astype(float),
+            prices=self._offering.demand.prices(lineup.offers),
+            withdrawn=1.0 - lineup.on_sale[:products],
+            retired=1.0 - lineup.on_sale[products:],
+        )
+
+    def exchange(self, request: marketing.Exchange) -> marketing.Exchanges:
+        offering, (lineup, candidates) = self._offering, self._lineup(request)
+        lineup.stock(
+            offering.offers(request.characteristics, request.prices),
+            request.costs,
+            request.withdrawn,
+            request.retired,
+        )
+        switch_gains = [
+            lineup.worth(offering.products + n) * (2 * retired - 1)
+            for n, retired in enumerate(request.retired)
+        ]
+        gains, prices = np.empty((2, len(request.asked), len(request.catalogue_costs)))
         worth = np.empty(len(gains))
-        for row, product in enumerate(arguments["asked"].astype(int).tolist()):
-            worth[row] = shelf.worth(product)
-            by_price = shelf.gains(product).reshape(designs, -1)
-            choices = by_price.argmax(axis=1) + by_price.shape[1] * np.arange(designs)
-            gains[row] = by_price.max(axis=1)
-            prices[row] = [shelf.describe(choice)[1] for choice in choices]
-            if arguments["in_turn"] and gains[row].max() > 0:
-                shelf.replace(product, int(by_price.argmax()))
-        return {
-            "worth": worth,
-            "possible": np.isfinite(gains).astype(float),
-            "gains": np.where(np.isfinite(gains), gains, 0.0),
-            "prices": prices * demand.span[-1] + demand.low[-1],
-        }
+        for row, product in enumerate(request.asked.astype(int).tolist()):
+            worth[row] = lineup.worth(product) * lineup.on_sale[product]
+            added, best_prices = lineup.additions(product)
+            gains[row], prices[row] = added - worth[row], candidates.prices[best_prices]
+            net = gains[row] - request.catalogue_fixed_costs + request.fixed_costs[product]
+            if request.in_turn and net.max() > 0:
+                lineup.replace(product, int(net.argmax()), best_prices[net.argmax()])
+        return marketing.Exchanges(
+            possible=np.isfinite(gains).astype(float),
+            gains=np.where(np.isfinite(gains), gains, 0.0),
+            prices=offering.demand.prices(prices[..., None]),
+            worth=worth,
+            switch_gains=np.array(switch_gains),
+        )
 
-    def check(self, arguments: Payload) -> Payload:
-        demand, prices, volumes = self._demand, arguments["prices"], arguments["volumes"]
-        offers = np.column_stack([arguments["characteristics"], prices])
-        # A given line may lie far outside the survey, where the splines mean nothing and may overflow.
-        choices = demand.choices(np.clip(demand.scaled(offers), -0.05, 1.05))
-        low, high = demand.unscaled(self._low)[:, -1], demand.unscaled(self._high)[:, -1]
-        faults = [
-            f"product {row + 1}: its price must be "
-            + (
-                f"{low[row]:g}"
-                if low[row] == high[row]
-                else f"in the surveyed range, {low[row]:g} to {high[row]:g}"
-            )
-            for row in np.flatnonzero(exceeds(low, prices) | exceeds(prices, high))
-        ]
-        faults += [
-            f"product {row + 1}: its volume must be from 0 to its demand, {choices.quantities[row]:,.0f}"
-            for row in np.flatnonzero(exceeds(volumes, choices.quantities) | (volumes < 0))
-        ]
-        if self._market.min_distance:
-            apart = distances(choices.offers[:, :-1])
-            close = np.triu(exceeds(self._market.min_distance, np.minimum(apart, 1e9)))
-            faults += [
-                f"products {first + 1} and {second + 1} are within min_distance ({apart[first, second]:.4g})"
-                for first, second in np.argwhere(close)[:100]
-            ]
-        return {
-            "demand": choices.quantities,
-            "others": choices.others(),
-            "revenue": float(prices @ volumes),
-            "faults": faults,
-        }
+    def assort(self, request: marketing.Assort) -> marketing.Assortment:
+        offering, random = self._offering, np.random.default_rng(request.seed)
+        least_sales = offering.market.min_share * offering.demand.size
+        return marketing.Assortment(
+            retired=best_assortment(offering.demand, offering.may_drop, least_sales, request.restarts, random)
+        )
+
+    def check(self, request: marketing.Check) -> marketing.MarketVerdict:
+        return verdict(self._offering, request)
+
+
+def _features(market: Market) -> list[str]:
+    """The keys in use that a coordinator or a method must know of."""
+    used = {
+        "a categorical attribute for each product": market.categories,
+        "price_points": market.price_points,
+        "retailer_margin": market.retailer_margin,
+        "[[existing]]": market.existing,
+        "competitors_respond": market.competitors_respond,
+        "[scenarios]": market.scenarios,
+        "min_volume": market.min_volume,
+        "min_margin": market.min_margin is not None,
+        "min_share": market.min_share,
+    }
+    return [key for key, present in used.items() if present]

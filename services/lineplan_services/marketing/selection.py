@@ -1,151 +1,255 @@
-"""Choosing products from a catalogue of designs: the long jumps that a gradient cannot make."""
+"""Choosing products from a catalogue of designs: the long jumps that a gradient cannot make.
 
-from dataclasses import dataclass
+These are estimates, in one mean market and with the other products' prices as they are. Coordination judges
+them.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
-from lineplan_protocol.links import CLEARANCE
 from lineplan_services.marketing.demand import Demand
+from lineplan_services.marketing.distinct import Spacing
 
-_PRICES = np.linspace(0, 1, 7)
-_MOST_RESPONDENTS = 2000  # enough to rank candidates; coordination then judges them on everyone
-
-
-def wishes(demand: Demand, count: int, random: np.random.Generator) -> tuple[Array, Array]:
-    """The favourite characteristics of random groups of like-minded respondents, and how much each matters.
-
-    Groups, so that no one respondent's tastes leave marketing.
-    """
-    grid = np.linspace(0, 1, 21)
-    everyone = len(demand.buyers)
-    sample = random.permutation(everyone)[:_MOST_RESPONDENTS]
-    utility = demand.utility_by_attribute(np.repeat(grid[:, None], len(demand.low), axis=1))[:-1, :, sample]
-    utility -= utility.mean(axis=1, keepdims=True)
-    tastes, buyers = utility.reshape(-1, len(sample)), demand.buyers[sample] + 1e-12
-    favourites, importance = np.empty((2, count, len(utility)))
-    for index, centre in enumerate(random.choice(len(sample), count, p=buyers / buyers.sum())):
-        size = max(5, int(len(sample) * random.uniform(0.1, 0.6) ** 2))
-        group = np.argsort(np.square(tastes - tastes[:, [centre]]).sum(axis=0))[:size]
-        mean = utility[:, :, group] @ (buyers[group] / buyers[group].sum())
-        favourites[index], importance[index] = grid[mean.argmax(axis=1)], np.ptp(mean, axis=1)
-    # Buyers who all want the same thing may still be best served by what is cheap or easy to make.
-    strays = (np.arange(count)[:, None] % 4 == 3) & (random.random(favourites.shape) < 0.6)
-    favourites = np.where(strays, np.clip(random.uniform(-0.2, 1.2, favourites.shape), 0, 1), favourites)
-    importance /= np.maximum(favourites, 1 - favourites) ** 2  # a parabola that falls as far as the utility
-    importance *= np.exp(random.normal(0, 0.7, importance.shape))  # no wish can be met whole: vary what gives
-    return favourites, importance + 0.02 * importance.mean() + 1e-9
+_MOST_RESPONDENTS = 2000  # enough to rank candidates
+_PRICES, _COARSE = 37, 6  # all designs are tried at every sixth price, and the best few at the prices between
+_REFINED = 16
+_PARTED = 0.7  # of the least distance: from there, coordination can part two products without much loss
 
 
-def _sample(everyone: int) -> slice | NDArray[np.intp]:
+def sample_of(everyone: int) -> NDArray[np.intp]:
     """Always the same respondents. Every n-th would not do: a table's order often repeats."""
-    if everyone <= _MOST_RESPONDENTS:
-        return slice(None)
     return np.sort(np.random.default_rng(0).permutation(everyone)[:_MOST_RESPONDENTS])
 
 
-@dataclass(frozen=True)
-class Catalogue:
-    characteristics: Array  # scaled
-    costs: Array  # of one more unit, machine time included
+def _single(odds: Array) -> NDArray[Any]:
+    """Ranking needs few digits, and single precision halves the time."""
+    return np.where(odds > 1e-30, np.minimum(odds, 1e30), 0.0).astype(np.float32)
+
+
+class MeanMarket:
+    """A sample of the respondents, with odds measured against all that is not ours."""
+
+    def __init__(self, demand: Demand) -> None:
+        self.sample = sample = sample_of(len(demand.weights))
+        self.buyers = demand.size * demand.weights[sample] / max(demand.weights[sample].sum(), 1e-300)
+        shares = [
+            demand.chances[c.scenarios] @ demand.sizes[c.scenarios] / demand.size for c in demand.competitions
+        ]
+        outside = np.array(shares) @ np.array(
+            [c.listed_odds[:, sample].sum(axis=0) for c in demand.competitions]
+        )
+        self.shift = np.log(np.maximum(outside, 1e-300))
+        self.existing_odds = np.minimum(demand.existing_odds[:, sample] / np.exp(self.shift), 1e30)
+        self._demand = demand
+
+    def utility(self, offers: Array) -> Array:
+        found: Array = np.minimum(self._demand.utility.of(offers)[:, self.sample] - self.shift, 69.0)
+        return found
+
+
+class Candidates:
+    """A catalogue's designs at a grid of prices."""
+
+    def __init__(
+        self, demand: Demand, market: MeanMarket, characteristics: Array, points: Array, fixed: Array
+    ) -> None:
+        """`points` are the scaled price points, if any; `fixed`, the prices that the study fixes."""
+        self.characteristics, self._market = characteristics, market
+        grid = np.linspace(0, 1, _PRICES)
+        if len(points):
+            grid = points[np.unique(np.linspace(0, len(points) - 1, _PRICES).round().astype(int))]
+        self.free = len(grid)
+        self.prices = np.concatenate([grid, np.unique(fixed[~np.isnan(fixed)])])
+        self.stride = max(1, round((self.free - 1) / _COARSE))
+        self.coarse = np.union1d(np.arange(0, self.free, self.stride), [self.free - 1])
+        by_price = demand.utility.along(-1, np.append(self.prices, 0.5))[:, 0, market.sample]
+        self._by_price = by_price[:-1] - by_price[-1]
+        self._by_design = market.utility(
+            np.column_stack([characteristics, np.full(len(characteristics), 0.5)])
+        )
+        self.receipts = demand.kept_share * (demand.low[-1] + demand.span[-1] * self.prices)
+        self.coarse_odds = self.odds(np.arange(len(characteristics))[:, None], self.coarse)
+        self.scratch = np.empty_like(self.coarse_odds)
+
+    def odds(self, designs: Any, prices: Any) -> NDArray[Any]:
+        utility = (self._by_design[designs] + self._by_price[prices]).astype(np.float32)
+        found: NDArray[Any] = np.exp(np.clip(utility, -69.0, 69.0, out=utility), out=utility)
+        return found
+
+
+class Costs(NamedTuple):
+    """Of a catalogue's designs."""
+
+    unit: Array  # machine time included
+    fixed: Array
     kinds: Array  # a design may only replace a product of its own kind
-    prices: Array  # scaled: worth trying, besides an even spread
 
 
-class Shelf:
+class Lineup:
     """A line, as each respondent's odds, in which products can be swapped for a catalogue's."""
 
     def __init__(
-        self, demand: Demand, catalogue: Catalogue, kinds: Array, fixed_prices: Array, min_distance: float
+        self,
+        demand: Demand,
+        market: MeanMarket,
+        spacing: Spacing,
+        candidates: Candidates,
+        costs: Costs,
+        kinds: Array,
+        fixed_prices: Array,
     ) -> None:
-        self._demand, self._catalogue, self._kinds = demand, catalogue, kinds
-        self._fixed_prices, self._min_distance = fixed_prices, CLEARANCE * min_distance
-        self._sample = _sample(len(demand.buyers))
-        buyers = demand.buyers[self._sample]
-        self._buyers = buyers * demand.buyers.sum() / max(buyers.sum(), 1e-300)
-        free_prices = np.concatenate([_PRICES, catalogue.prices])
-        self._prices = np.unique(np.concatenate([free_prices, fixed_prices[~np.isnan(fixed_prices)]]))
-        designs = len(catalogue.costs)
-        self._offers = np.column_stack(
-            [np.repeat(catalogue.characteristics, len(self._prices), axis=0), np.tile(self._prices, designs)]
+        self._demand, self._market, self._spacing = demand, market, spacing
+        self._candidates, self._costs, self._kinds, self._fixed_prices = (
+            candidates,
+            costs,
+            kinds,
+            fixed_prices,
         )
-        self._design = np.repeat(np.arange(designs), len(self._prices))
-        self._odds = np.exp(demand.utility(self._offers)[:, self._sample])
-        self._margins = self._margin(self._offers, catalogue.costs[self._design])
-        # Ranking needs few digits, and single precision halves the time.
-        self._rough_odds = np.where(self._odds > 1e-30, self._odds, 0.0).astype(np.float32)
-        self._scratch = np.empty_like(self._rough_odds)
-        self._on_grid = np.isin(self._offers[:, -1], free_prices)
+        products, buyers = len(kinds), len(market.buyers)
+        self.offers = np.zeros((products, len(demand.low)))
+        # The new products come first, and then the existing ones.
+        self._odds = np.concatenate([np.zeros((products, buyers)), market.existing_odds])
+        self._margins = np.concatenate([np.zeros(products), demand.existing_margins])
+        self.on_sale = np.zeros(len(self._margins), dtype=bool)
+        self._total, self._earned = np.ones(buyers), np.zeros(buyers)  # the latter is odds times margins
+        self._blocks = np.zeros(
+            (len(costs.unit), len(self._margins)), dtype=bool
+        )  # which is too near each design
+        self._blocks[:, products:] = self._too_near(
+            *spacing.squares_to_line(candidates.characteristics, self.offers[:0, :-1])
+        )
 
-        self.offers = np.full((len(kinds), len(demand.low)), np.inf)  # an empty place is far from all
-        self._line_odds = np.zeros((len(kinds), len(self._buyers)))
-        self._line_margins = np.zeros(len(kinds))
-        self._total = demand.outside_odds[self._sample].copy()
-        self._earned = np.zeros(len(self._buyers))  # each respondent's odds, times margins
+    def _too_near(self, discrete: Array, rest: Array) -> NDArray[np.bool_]:
+        return discrete + rest / _PARTED**2 < (self._spacing.distance * (1 - 1e-7)) ** 2
 
-    def _margin(self, offers: Array, costs: Array) -> Array:
-        return np.maximum(self._demand.unscaled(offers)[:, -1] - costs, 0.0)
+    def _without(self, place: int) -> tuple[Array, Array]:
+        if not self.on_sale[place]:
+            return self._total, self._earned
+        odds = self._odds[place]
+        return np.maximum(self._total - odds, 1.0), self._earned - self._margins[place] * odds
 
-    @property
-    def profit(self) -> float:
-        return float(self._earned / self._total @ self._buyers)
-
-    def stock(self, offers: Array, costs: Array) -> None:
-        odds, margins = np.exp(self._demand.utility(offers)[:, self._sample]), self._margin(offers, costs)
-        for product, offer in enumerate(offers):
-            self._put(product, offer, odds[product], margins[product])
-
-    def _without(self, product: int) -> tuple[Array, Array]:
-        odds = self._line_odds[product]
-        total = np.maximum(self._total - odds, self._demand.outside_odds[self._sample])
-        return total, np.maximum(self._earned - self._line_margins[product] * odds, 0.0)
+    def switch(self, place: int, on_sale: bool) -> None:
+        self._total, self._earned = self._without(place)
+        self.on_sale[place] = on_sale
+        if on_sale:
+            odds = self._odds[place]
+            self._total, self._earned = self._total + odds, self._earned + self._margins[place] * odds
 
     def _put(self, product: int, offer: Array, odds: Array, margin: float) -> None:
-        total, earned = self._without(product)
-        self._total, self._earned = total + odds, earned + margin * odds
-        self.offers[product], self._line_odds[product], self._line_margins[product] = offer, odds, margin
+        self.switch(product, False)
+        self.offers[product], self._odds[product], self._margins[product] = offer, odds, max(margin, 0.0)
+        if self._spacing.distance:
+            self._blocks[:, product] = self._too_near(
+                *self._spacing.squares(self._candidates.characteristics, offer[None, :-1])
+            )[:, 0]
+        self.switch(product, True)
 
-    def replace(self, product: int, choice: int) -> int:
-        """Put a candidate in a product's place, and give its design's number."""
-        self._put(product, self._offers[choice], self._odds[choice], self._margins[choice])
-        return int(self._design[choice])
-
-    def describe(self, choice: int) -> tuple[int, float]:
-        return int(self._design[choice]), float(self._offers[choice, -1])
-
-    def worth(self, product: int) -> float:
-        """What the line would lose without a product."""
-        total, earned = self._without(product)
-        return self.profit - float(earned / total @ self._buyers)
-
-    def gains(self, product: int, among: NDArray[np.bool_] | None = None) -> Array:
-        """What the line gains with each candidate (a design at a price) in a product's place."""
-        total, earned = self._without(product)
-        share = np.add(self._rough_odds, np.clip(total, 1e-30, 1e30).astype(np.float32), out=self._scratch)
-        np.divide(self._rough_odds, share, out=share)
-        won, lost = (
-            share @ stake.astype(np.float32) for stake in (self._buyers, self._buyers * earned / total)
+    def stock(self, offers: Array, costs: Array, withdrawn: Array, retired: Array) -> None:
+        odds, margins = (
+            np.exp(self._market.utility(offers)),
+            self._demand.kept_share * self._demand.prices(offers) - costs,
         )
-        gains = self._margins * won - lost - self.worth(product)
+        for product in np.flatnonzero(withdrawn == 0).tolist():
+            self._put(product, offers[product], odds[product], margins[product])
+        for place in (len(offers) + np.flatnonzero(retired == 0)).tolist():
+            self.switch(place, True)
 
-        allowed = self._catalogue.kinds == self._kinds[product]
-        if among is not None and (allowed & among).any():
-            allowed &= among
-        if self._min_distance:
-            others = np.delete(self.offers[:, :-1], product, axis=0)
-            room = np.linalg.norm(self._catalogue.characteristics[:, None] - others, axis=2)
-            room = np.where(allowed, room.min(axis=1, initial=np.inf), -1.0)
-            allowed &= room >= min(self._min_distance, room.max())
-        fixed = self._fixed_prices[product]
-        priced = self._on_grid if np.isnan(fixed) else self._offers[:, -1] == fixed
-        return np.where(allowed[self._design] & priced, gains, -np.inf)
+    def replace(self, product: int, design: int, price: int) -> None:
+        candidates = self._candidates
+        offer = np.append(candidates.characteristics[design], candidates.prices[price])
+        self._put(
+            product,
+            offer,
+            candidates.odds(design, price),
+            candidates.receipts[price] - self._costs.unit[design],
+        )
 
-    def fill(self, random: np.random.Generator, variety: float) -> list[int]:
-        """Fill the line greedily, then revisit each product. `variety` hides that share of the catalogue."""
-        among = random.random(len(self._catalogue.costs)) >= variety
-        designs = [0] * len(self._kinds)
-        for _ in range(3 if len(designs) <= 16 else 2):
-            for product in random.permutation(len(designs)).tolist():
-                designs[product] = self.replace(product, int(self.gains(product, among).argmax()))
-        return designs
+    def worth(self, place: int) -> float:
+        """What the line earns with a product, less what it earns without."""
+        total, earned = self._without(place)
+        odds = self._odds[place]
+        return float(
+            ((earned + self._margins[place] * odds) / (total + odds) - earned / total) @ self._market.buyers
+        )
+
+    def may_return(self, place: int) -> bool:
+        """Whether an existing product is far enough from all the new ones that are on sale."""
+        line = self.offers[self.on_sale[: len(self.offers)], :-1]
+        return not self._too_near(*self._spacing.squares_to_line(line, line[:0]))[
+            :, place - len(self.offers)
+        ].any()
+
+    def additions(self, product: int) -> tuple[Array, NDArray[np.intp]]:
+        """What each design would add to the line without this product, at its best price; and that price."""
+        candidates, (total, earned), buyers = self._candidates, self._without(product), self._market.buyers
+        rest, stakes = _single(total), np.column_stack([buyers, buyers * earned / total]).astype(np.float32)
+        designs, costs = np.arange(len(self._costs.unit)), self._costs.unit
+
+        def added(odds: NDArray[Any], margins: Array, scratch: NDArray[Any] | None = None) -> Array:
+            shares = np.add(odds, rest, out=scratch)
+            np.divide(odds, shares, out=shares)
+            won, lost = (shares.reshape(-1, len(rest)) @ stakes).T.reshape(2, *odds.shape[:2])
+            found: Array = np.maximum(margins, 0) * won - lost
+            return found
+
+        others = self.on_sale & (np.arange(len(self.on_sale)) != product)
+        allowed = (self._costs.kinds == self._kinds[product]) & ~self._blocks[:, others].any(axis=1)
+        if not np.isnan(fixed := self._fixed_prices[product]):
+            price = candidates.free + int(np.flatnonzero(candidates.prices[candidates.free :] == fixed)[0])
+            gains = added(
+                candidates.odds(designs[:, None], [price]), candidates.receipts[price] - costs[:, None]
+            )[:, 0]
+            return np.where(allowed, gains, -np.inf), np.full(len(designs), price)
+        table = added(
+            candidates.coarse_odds,
+            candidates.receipts[candidates.coarse] - costs[:, None],
+            candidates.scratch,
+        )
+        gains, prices = np.where(allowed, table.max(axis=1), -np.inf), candidates.coarse[table.argmax(axis=1)]
+        best = np.argsort(self._costs.fixed - gains, kind="stable")[: min(_REFINED, allowed.sum())]
+        if candidates.stride > 1 and len(best):
+            reach = (candidates.stride + 1) // 2
+            near = np.clip(prices[best, None] + np.arange(-reach, reach + 1), 0, candidates.free - 1)
+            table = added(candidates.odds(best[:, None], near), candidates.receipts[near] - costs[best, None])
+            gains[best], prices[best] = table.max(axis=1), near[np.arange(len(best)), table.argmax(axis=1)]
+        return gains, prices
+
+    def fill(
+        self, random: np.random.Generator, variety: float, may_drop: NDArray[np.bool_]
+    ) -> NDArray[np.intp]:
+        """Fill the line greedily, and then revisit each product.
+
+        `variety` hides that share of the catalogue.
+        """
+        products, costs = len(self._kinds), self._costs
+        shown = random.random(len(costs.unit)) >= variety
+        for place in (
+            products + np.flatnonzero(~may_drop | (random.random(len(may_drop)) >= variety / 2))
+        ).tolist():
+            self.switch(place, True)
+        chosen = np.array([(np.argmax(costs.kinds == kind), -1) for kind in self._kinds]).reshape(products, 2)
+        for _ in range(3 if products <= 16 else 2):
+            before = chosen[:, 0].copy(), self.on_sale.copy()
+            for product in random.permutation(products).tolist():
+                gains, prices = self.additions(product)
+                gains = gains - costs.fixed
+                design = int(
+                    (np.where(shown, gains, -np.inf) if (gains[shown] > 0).any() else gains).argmax()
+                )
+                if np.isfinite(gains[design]):
+                    chosen[product] = design, prices[design]
+                    self.replace(product, design, prices[design])
+                # One product stays on sale in any case, since its design may improve enough to pay.
+                self.switch(
+                    product,
+                    bool(gains[design] > 0)
+                    or (np.isfinite(gains[design]) and self.on_sale[:products].sum() == 1),
+                )
+            for place in (products + np.flatnonzero(may_drop)).tolist():
+                self.switch(place, self.worth(place) > 0 and (self.on_sale[place] or self.may_return(place)))
+            if np.array_equal(before[0], chosen[:, 0]) and np.array_equal(before[1], self.on_sale):
+                break
+        return chosen[:, 0]
