@@ -1,40 +1,52 @@
-"""Anderson acceleration of a fixed-point iteration, with a safeguard."""
+"""Anderson acceleration of many fixed-point iterations at once, a row for each, with a safeguard."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
 
-MEMORY = 8
+MEMORY = 8  # steps. More adds little, since the weights change about this often.
 _LONGEST = 30.0  # an extrapolation's length, in plain steps
 
 
 class Anderson:
-    def __init__(self, size: int) -> None:
-        self._residual_changes, self._image_changes = np.zeros((2, MEMORY, size))
-        self._gram = np.zeros((MEMORY, MEMORY))
-        self.forget()
+    def __init__(self, rows: int, size: int) -> None:
+        self._residual_changes, self._image_changes = np.zeros((2, rows, MEMORY, size))
+        self._residual, self._image = np.zeros((2, rows, size))
+        self._has_last, self._slot = np.zeros(rows, dtype=bool), 0
 
-    def forget(self) -> None:
-        self._count = 0
-        self._last: tuple[Array, Array] | None = None
-
-    def extrapolate(self, point: Array, image: Array) -> Array | None:
-        """The change to `image`, the iteration's answer to `point`, that should bring it nearer the end."""
-        residual, last = image - point, self._last
-        self._last = residual, image
-        if last is None:
-            return None
-        slot, self._count = self._count % MEMORY, self._count + 1
-        kept = min(self._count, MEMORY)
-        self._residual_changes[slot], self._image_changes[slot] = residual - last[0], image - last[1]
-        changes = self._residual_changes[:kept]
-        self._gram[slot, :kept] = self._gram[:kept, slot] = changes @ changes[slot]
-        gram, size = self._gram[:kept, :kept], float(residual @ residual)
-        ridge = 1e-6 * gram.diagonal() + 1e-4 * size + 1e-300
-        change: Array = (
-            -np.linalg.solve(gram + np.diag(ridge), changes @ residual) @ self._image_changes[:kept]
+    def keep(self, rows: NDArray[np.bool_]) -> None:
+        """Go on with only some of the iterations."""
+        self._residual_changes, self._image_changes = self._residual_changes[rows], self._image_changes[rows]
+        self._residual, self._image, self._has_last = (
+            self._residual[rows],
+            self._image[rows],
+            self._has_last[rows],
         )
+
+    def extrapolate(self, point: Array, image: Array, restart: NDArray[np.bool_]) -> Array:
+        """The change to `image`, the iteration's answer to `point`, that should bring it nearer the end.
+
+        It is 0 for a row that has no history yet, or is to `restart`: that row's step is then forgotten too.
+        """
+        residual, known, changes = image - point, (self._has_last & ~restart)[:, None], self._residual_changes
+        if restart.any():
+            changes[restart] = self._image_changes[restart] = 0.0
+        changes[:, self._slot] = (residual - self._residual) * known
+        self._image_changes[:, self._slot] = (image - self._image) * known
+        self._residual, self._image, self._has_last, self._slot = (
+            residual,
+            image,
+            ~restart,
+            (self._slot + 1) % MEMORY,
+        )
+
+        gram, size = changes @ changes.mT, np.vecdot(residual, residual)
+        diagonal = gram.reshape(len(gram), -1)[:, :: MEMORY + 1]
+        diagonal += 1e-6 * diagonal + 1e-4 * size[:, None] + 1e-300
+        change: Array = -(np.linalg.solve(gram, changes @ residual[..., None]).mT @ self._image_changes)[:, 0]
         # Near a saddle the iteration leaves the fixed point, and extrapolation would lead back to it.
-        if float((change + residual) @ residual) <= 0:
-            return None
-        return change * min(1.0, _LONGEST * float(np.sqrt(size / (change @ change + 1e-300))))
+        onward = np.vecdot(change, residual) + size > 0
+        length = np.sqrt(np.vecdot(change, change)) + 1e-300
+        shortened: Array = change * (onward * np.minimum(length, _LONGEST * np.sqrt(size)) / length)[:, None]
+        return shortened

@@ -1,65 +1,117 @@
 """Rounds until the departments agree: acceleration, weights that adapt, and the stopping rule."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lineplan_coordinator.admm.anderson import Anderson
 from lineplan_coordinator.admm.network import Network
-from lineplan_coordinator.admm.step import State, step
+from lineplan_coordinator.admm.step import Indices, Question, Responder, State, States, step
 from lineplan_coordinator.admm.weights import REVIEW_EVERY, Review
-from lineplan_protocol.department import Array, Departments
+from lineplan_coordinator.client import Client
+from lineplan_protocol.department import Array
+from lineplan_protocol.operations.common import Respond, Response, SolverStatus
 
 _SETBACK = 3.0  # an extrapolation that lengthens the next step by more than this is undone
 
+# Is told the running trials' numbers and their states after each round. It may mark some to be given up.
+Observer: TypeAlias = Callable[[Indices, States], NDArray[np.bool_] | None]
+
+
+def plain_responder(client: Client) -> Responder:
+    """For a department that needs to be told nothing but the penalty."""
+
+    async def respond(question: Question) -> tuple[Response, Mapping[str, Array]]:
+        def check(reply: Response) -> None:
+            if question.memory is not None and reply.memory is not None:
+                each = question.memory.shape[1:]
+                if reply.memory.shape not in (each, question.memory.shape):
+                    raise ValueError(f"memory must keep its shape, {each}")
+
+        goal, multiplier, weight = question.penalty
+        request = Respond(
+            goal=goal,
+            multiplier=multiplier,
+            weight=weight,
+            memory=question.memory,
+            money=question.money,
+            curvature=question.curvature,
+        )
+        return await client.ask(request, check), {}
+
+    return respond
+
 
 async def coordinate(
-    departments: Departments,
     network: Network,
-    state: State,
+    responders: Mapping[str, Responder],
+    starts: Sequence[State],
     tolerance: float,
     most_rounds: int,
-    observe: Callable[[State], bool | None] = lambda state: None,
-) -> State:
-    """Go on until the gap and the dual residual are both under `tolerance`, or `observe` returns true.
+    observe: Observer = lambda trials, states: None,
+) -> list[State]:
+    """Run each trial until its gap and its dual residual are both under `tolerance`, or it is given up.
 
     Agreement alone is not enough: heavy weights can freeze the departments on a consistent, wrong answer.
     """
-    first = [network.spans[party.role] for party in network.blocks[0]]
-    carried = np.ones(network.size, dtype=bool)
-    for span in first:  # these are overwritten before anyone reads them
-        carried[span] = False
-    ends = network.weighted_ends & carried[network.ends]
-    places, pairs = network.ends[ends], np.tile(np.arange(len(network.targets)), 2)[ends]
+    ends, trials = list(starts), np.arange(len(starts))
+    if not starts:
+        return ends
+    places, pairs = network.carried_ends
 
-    def point(of: State, root: Array) -> Array:
-        return np.concatenate([of.values[places] * root[pairs], of.multipliers / root])
+    def point(of: States, root: Array) -> Array:
+        return np.concatenate([of.values[:, places] * root[:, pairs], of.multipliers / root], axis=-1)
 
-    anderson, review = Anderson(len(places) + len(network.targets)), Review(network)
-    start, size = state, np.inf  # `start` may be extrapolated; `state` is always a round's own answer
-    for _ in range(most_rounds):
-        due = state.rounds % REVIEW_EVERY == REVIEW_EVERY - 1
-        found = await step(departments, network, start, curvature=due)
-        root = np.sqrt(state.weights)
-        before, after = point(start, root), point(found.state, root)
-        moved = float(np.linalg.norm(after - before))
-        if start is not state and moved > _SETBACK * size:
-            start = state = replace(state, rounds=found.state.rounds)
-            anderson.forget()
-            continue
-        start = state = found.state
-        size = moved
-        if observe(state) or state.error <= tolerance:
+    anderson, review = Anderson(len(starts), len(places) + len(network.targets)), Review(network, len(starts))
+    start = states = States.of(starts)  # `start` may be extrapolated; `states` are always rounds' own answers
+    size, extrapolated = np.full(len(starts), np.inf), np.zeros(len(starts), dtype=bool)
+    for number in range(1, most_rounds + 1):
+        due = number % REVIEW_EVERY == 0
+        found = await step(network, responders, start, trials, curvature=due)
+        root = np.sqrt(states.weights)
+        before, after = point(start, root), point(found.states, root)
+        moved = np.linalg.norm(after - before, axis=-1)
+        restart = extrapolated & ~(
+            (moved <= _SETBACK * size)
+            & (found.states.status <= np.maximum(states.status, SolverStatus.UNFINISHED))
+        )
+        size = np.where(restart, size, moved)
+        states = (
+            states._replace(rounds=found.states.rounds).where(restart, found.states)
+            if restart.any()
+            else found.states
+        )
+        review.note(found, ~restart)
+
+        over = (np.maximum(states.gap, states.dual_residual) <= tolerance) & (
+            states.status != SolverStatus.UNFINISHED
+        )
+        if (given_up := observe(trials, states)) is not None:
+            over |= given_up
+        over |= number == most_rounds
+        for row in np.flatnonzero(over).tolist():
+            ends[trials[row]] = states.one(row)
+        if over.all():
             break
-        review.note(found)
-        if due and (adapted := review.adapt(found)) is not None:
-            start = state = adapted
-            anderson.forget()
-        elif (change := anderson.extrapolate(before, after)) is not None:
-            values = state.values.copy()
-            values[places] += change[: len(places)] / root[pairs]
-            start = replace(
-                state, values=values, multipliers=state.multipliers + change[len(places) :] * root
+        if due:
+            states, changed = review.adapt(states, found.curvature)
+            restart |= changed
+        change = anderson.extrapolate(before, after, restart)
+        values, extrapolated = states.values.copy(), np.asarray(change.any(axis=-1))
+        values[:, places] += change[:, : len(places)] / root[:, pairs]
+        start = states._replace(
+            values=values, multipliers=states.multipliers + change[:, len(places) :] * root
+        )
+        if over.any():
+            start, states, trials, size, extrapolated = (
+                start.take(~over),
+                states.take(~over),
+                trials[~over],
+                size[~over],
+                extrapolated[~over],
             )
-    return state
+            anderson.keep(~over)
+            review.keep(~over)
+    return ends

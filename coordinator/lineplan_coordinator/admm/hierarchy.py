@@ -7,25 +7,23 @@ import numpy as np
 
 from lineplan_coordinator.admm.network import Network, Party
 from lineplan_coordinator.admm.step import State
-from lineplan_protocol.department import Departments, Payload
+from lineplan_coordinator.client import Client
 from lineplan_protocol.errors import StudyError
-from lineplan_protocol.links import declared
+from lineplan_protocol.operations.common import Declaration, Setup
 
 
-async def introduce(departments: Departments, roles: Sequence[str]) -> tuple[Network, State]:
-    def check(reply: Payload) -> None:
-        if any(link.per_product for link in declared(reply.get("links"))[0]):
+async def introduce(clients: Sequence[Client]) -> tuple[Network, State]:
+    def check(reply: Declaration) -> None:
+        if any(link.per_product for link in reply.links):
             raise ValueError("there are no products here, so no link may be per_product")
-        if not isinstance(reply.get("objective", 0), int | float):
-            raise ValueError("objective must be a number")
 
-    replies = await asyncio.gather(*(departments.setup(role, {}, check) for role in roles))
-    network = Network(
-        [Party(role, declared(reply["links"])[0]) for role, reply in zip(roles, replies, strict=True)]
-    )
+    replies = await asyncio.gather(*(client.set_up(Setup(), check) for client in clients))
+    for client, reply in zip(clients, replies, strict=True):
+        client.sizes["L"] = len(reply.links)
+    network = Network([Party.of(client.role, reply) for client, reply in zip(clients, replies, strict=True)])
     if problems := [
         f'The link "{name}" is declared only by {role}. Spell it alike in both, or make it a variable.'
-        for role in roles
+        for role in network.parties
         for name in network.unshared(role)
     ]:
         raise StudyError(*problems)
@@ -37,7 +35,7 @@ async def introduce(departments: Departments, roles: Sequence[str]) -> tuple[Net
     scales = network.per_pair(
         {name: link.scale or abs(link.start or 0) or 1.0 for name, link in owned.items()}
     )
-    money = float(sum(abs(reply.get("objective", 0)) for reply in replies)) or 1.0
+    money = float(sum(abs(reply.objective) for reply in replies)) or 1.0
     return network, State(
         values, np.zeros(len(scales)), money / scales**2, scales, money, np.ones(len(scales))
     )

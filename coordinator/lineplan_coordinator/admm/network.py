@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,16 +11,21 @@ from numpy.typing import NDArray
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
 from lineplan_protocol.links import Link
+from lineplan_protocol.operations.common import Declaration
 
 
 @dataclass(frozen=True)
 class Party:
-    """A department and the links that it declared. `by_rows`: it has a subproblem for each product."""
+    """A department and the links that it declared."""
 
     role: str
     links: Sequence[Link]
     quoted: frozenset[str] = frozenset()
-    by_rows: bool = False
+
+    @classmethod
+    def of(cls, role: str, declaration: Declaration) -> "Party":
+        quoted = frozenset(link.name for link in declaration.links if link.quoted)
+        return cls(role, declaration.checked_links(), quoted)
 
 
 class Network:
@@ -82,6 +88,30 @@ class Network:
         self.ends = np.concatenate([self.targets, self.responses])
         self.weighted_ends = np.tile(~self.quoted, 2)
         self.other_ends = np.concatenate([self.responses, self.targets])
+        order = np.zeros(self.size, dtype=int)
+        for number, block in enumerate(self.blocks):
+            for party in block:
+                order[self.spans[party.role]] = number
+        self.later_ends = np.where(order[self.targets] >= order[self.responses], self.targets, self.responses)
+        # The first block's values are overwritten before anyone reads them. These are the rest, with their
+        # pairs.
+        carried = self.weighted_ends & (order[self.ends] > 0)
+        self.carried_ends = self.ends[carried], np.tile(np.arange(len(targets)), 2)[carried]
+
+    def summed(self, by_end: Array) -> Array:
+        """For each value, the sum over the ends of pairs that lie on it."""
+        return _sums(by_end, self.ends, self.size)
+
+    def by_link(self, by_pair: Array) -> Array:
+        """For each pair, the sum over all pairs of its link."""
+        return _sums(by_pair, self.groups, len(self._pairs))[..., self.groups]
+
+    def largest_by_link(self, by_pair: Array) -> dict[str, float]:
+        """Keyed as "SETTER -> RESPONDER: LINK"."""
+        return {
+            f"{self.owners[name][0].role} -> {role}: {name}": float(by_pair[at].max(initial=0))
+            for (role, name), at in self._pairs.items()
+        }
 
     def place(self, role: str, link: str) -> slice:
         """Where a department's copy of a link lies among the values."""
@@ -100,7 +130,10 @@ class Network:
         shared = {name for _, name in self._pairs}
         return [link.name for link in self.parties[role].links if link.name not in shared]
 
-    def shaped(self, party: Party, values: Array) -> Array:
-        """A department's part of a vector, as it goes on the wire."""
-        own = values[self.spans[party.role]]
-        return own.reshape(-1, self.products).T if party.by_rows else own
+
+def _sums(parts: Array, places: NDArray[np.intp], size: int) -> Array:
+    """Along the last axis."""
+    lead = parts.shape[:-1]
+    rows = prod(lead)
+    flat = (places + size * np.arange(rows)[:, None]).ravel()
+    return np.bincount(flat, parts.ravel(), rows * size).reshape(*lead, size).astype(float, copy=False)

@@ -1,22 +1,29 @@
-"""One round of augmented-Lagrangian coordination: explicit state, and the step from it to the next."""
+"""One round of the alternating direction method of multipliers (ADMM): explicit state, and the step from it.
+
+Many trials take their rounds together, so that each department gets one request for all of them.
+"""
 
 import asyncio
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lineplan_coordinator.admm.network import Network, Party
-from lineplan_coordinator.replies import having
-from lineplan_protocol.department import Array, Departments, Payload
+from lineplan_coordinator.admm.network import Network
+from lineplan_protocol.department import Array
 from lineplan_protocol.links import Penalty
+from lineplan_protocol.operations.common import Response, SolverStatus
 
 FAR = 1e9  # a gap that has not been measured yet
+
+Indices: TypeAlias = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
 class State:
-    """All that the next round needs. Arrays have an entry for each pair of a target and a response."""
+    """All that a trial's next round needs. Arrays have an entry for each pair of a target and a response."""
 
     values: Array  # an entry for each department's copy of each link
     multipliers: Array
@@ -24,22 +31,94 @@ class State:
     scales: Array
     money: float  # the scale of the objective
     boosts: Array  # each weight over the curvature that its target's setter reports
-    memory: Mapping[str, Array] = field(default_factory=dict)  # each department's own warm start
-    terms: Mapping[str, Payload] = field(default_factory=dict)  # passed to the departments unread
+    memory: Mapping[str, Array] = field(default_factory=dict)  # each department's own warm start, never read
+    notes: Mapping[str, Array] = field(default_factory=dict)  # what else the departments last said
     objective: float = FAR  # the Lagrangian, which is off the agreed objective only by second-order terms
     gap: float = FAR
     dual_residual: float = FAR
     misfit: float = 0.0  # the sum of the squared scaled gaps
+    status: int = SolverStatus.SOLVED  # the worst of the departments' solvers
     rounds: int = 0
 
     @property
     def error(self) -> float:
         return max(self.gap, self.dual_residual)
 
+    def agreed(self, tolerance: float) -> bool:
+        """A solver that failed or stalled stands still too, and that is no agreement."""
+        return self.error <= tolerance and self.status == SolverStatus.SOLVED
 
-@dataclass(frozen=True)
-class Round:
-    state: State
+
+class States(NamedTuple):
+    """`State`s stacked, with a row for each trial."""
+
+    values: Array
+    multipliers: Array
+    weights: Array
+    scales: Array
+    money: Array
+    boosts: Array
+    memory: Mapping[str, Array]
+    notes: Mapping[str, Array]
+    objective: Array
+    gap: Array
+    dual_residual: Array
+    misfit: Array
+    status: Array
+    rounds: Indices
+
+    @classmethod
+    def of(cls, states: Sequence[State]) -> "States":
+        def stack(parts: list[Any]) -> Any:
+            if isinstance(parts[0], Mapping):
+                return {
+                    key: np.array([part[key] for part in parts])
+                    for key in parts[0]
+                    if all(key in p for p in parts)
+                }
+            return np.array(parts)
+
+        return cls(*(stack([getattr(state, entry.name) for state in states]) for entry in fields(State)))
+
+    def _each(self, change: Callable[..., Any], *others: "States") -> list[Any]:
+        return [
+            {key: change(part[key], *(other.get(key, part[key]) for other in rest)) for key in part}
+            if isinstance(part, Mapping)
+            else change(part, *rest)
+            for part, *rest in zip(self, *others, strict=True)
+        ]
+
+    def take(self, rows: Any) -> "States":
+        return States(*self._each(lambda part: part[rows]))
+
+    def one(self, row: int) -> State:
+        return State(*self._each(lambda part: part[row].copy() if part.ndim > 1 else part[row].item()))
+
+    def where(self, rows: NDArray[np.bool_], other: "States") -> "States":
+        """These in the given rows, and `other`'s in the rest."""
+        return States(
+            *self._each(
+                lambda own, theirs: np.where(rows.reshape(-1, *[1] * (own.ndim - 1)), own, theirs), other
+            )
+        )
+
+
+class Question(NamedTuple):
+    """What one department is asked in a round, with a row for each trial that is still running."""
+
+    trials: Indices  # which of those that the coordination began with
+    penalty: Penalty
+    memory: Array | None
+    money: Array
+    curvature: bool
+
+
+# A department's side of a coordination. With its response it may give notes, each with a row for each trial.
+Responder: TypeAlias = Callable[[Question], Awaitable[tuple[Response, Mapping[str, Array]]]]
+
+
+class Round(NamedTuple):
+    states: States
     gaps: Array  # scaled
     dual_residuals: Array  # scaled
     curvature: Array  # at each pair's target; 0 where none was reported or asked for
@@ -47,81 +126,71 @@ class Round:
 
 def penalties(network: Network, values: Array, multipliers: Array, weights: Array) -> Penalty:
     """The penalty on every value. One that is in several pairs gets their sum, which is again a quadratic."""
-    both = np.concatenate([weights, weights])
-    pull = np.bincount(network.ends, both, network.size)
-    goal = np.bincount(network.ends, both * values[network.other_ends], network.size)
+    both = np.concatenate([weights, weights], axis=-1)
+    pull, goal = network.summed(both), network.summed(both * values[..., network.other_ends])
     return Penalty(
         np.divide(goal, pull, out=values.copy(), where=pull > 0),
-        np.bincount(network.ends, np.concatenate([multipliers, -multipliers]), network.size).astype(
-            float, copy=False
-        ),
-        np.bincount(network.ends, both * network.weighted_ends, network.size).astype(float, copy=False),
+        network.summed(np.concatenate([multipliers, -multipliers], axis=-1)),
+        network.summed(both * network.weighted_ends),
     )
 
 
-async def _respond(
-    departments: Departments, network: Network, party: Party, penalty: Penalty, state: State, curvature: bool
-) -> Payload:
-    request = {name: network.shaped(party, part) for name, part in zip(penalty._fields, penalty, strict=True)}
-    terms, memory = state.terms.get(party.role, {}), state.memory.get(party.role)
-    if party.by_rows:
-        assert memory is not None
-        rows = {"product": np.arange(network.products, dtype=float), "memory": memory, **request}
-        shapes = {"values": (len(party.links),), "objective": (), "memory": memory.shape[1:]}
-        reply = await departments.call_rows(party.role, "respond", terms, rows, shapes)
-        return {**reply, "values": reply["values"].T.ravel(), "objective": float(reply["objective"].sum())}
-
-    def check(reply: Payload) -> None:
-        shape = request["goal"].shape
-        having(values=shape, objective=float)(reply)
-        if party.quoted:
-            having(marginals=shape)(reply)
-        if "curvature" in reply:
-            having(curvature=shape)(reply)
-        if reply.get("memory") is not None:
-            having(memory=(None,) if memory is None else memory.shape)(reply)
-
-    asked = {**terms, **request, "memory": memory, "money": state.money, "curvature": curvature}
-    return await departments.call(party.role, "respond", asked, check)
-
-
-async def step(departments: Departments, network: Network, state: State, curvature: bool = False) -> Round:
+async def step(
+    network: Network,
+    responders: Mapping[str, Responder],
+    states: States,
+    trials: Indices,
+    curvature: bool = False,
+) -> Round:
     """Solve each block in turn, then move the multipliers (Tosserams et al. 2006)."""
-    values, memory, objective = state.values.copy(), dict(state.memory), 0.0
-    marginals, bends, drift = np.zeros((3, network.size))
-    for order, block in enumerate(network.blocks):
-        penalty = penalties(network, values, state.multipliers, state.weights)
-        asked = [_respond(departments, network, party, penalty, state, curvature) for party in block]
-        replies = [await asked[0]] if len(asked) == 1 else await asyncio.gather(*asked)
-        for party, reply in zip(block, replies, strict=True):
+    values, memory, notes = states.values.copy(), dict(states.memory), dict(states.notes)
+    marginals, bends = np.zeros((2, *values.shape))
+    objective, status, infeasibility = np.zeros((3, len(values)))
+    for block in network.blocks:
+        penalty, asked = penalties(network, values, states.multipliers, states.weights), []
+        for party in block:
+            own = penalty.part(np.s_[:, network.spans[party.role]])
+            asked.append(
+                responders[party.role](Question(trials, own, memory.get(party.role), states.money, curvature))
+            )
+        for party, (reply, noted) in zip(
+            block, [await asked[0]] if len(asked) == 1 else await asyncio.gather(*asked), strict=True
+        ):
             span = network.spans[party.role]
-            values[span], objective = reply["values"], objective + reply["objective"]
-            drift[span] = order
+            values[:, span], objective = reply.values, objective + reply.objective
+            status, infeasibility = (
+                np.maximum(status, reply.status),
+                np.maximum(infeasibility, reply.infeasibility),
+            )
             if party.quoted:
-                marginals[span] = reply["marginals"]
-            if curvature and "curvature" in reply:
-                bends[span] = reply["curvature"]
-            if reply.get("memory") is not None:
-                memory[party.role] = reply["memory"]
+                marginals[:, span] = reply.marginals
+            if curvature:
+                bends[:, span] = reply.curvature
+            if reply.memory is not None:
+                memory[party.role] = reply.memory
+            notes |= noted
 
-    targets, responses = network.targets, network.responses
-    gaps = values[targets] - values[responses]
-    multipliers = np.where(network.quoted, -marginals[targets], state.multipliers + state.weights * gaps)
-    # The side that answered first did so to a value that has since moved. That is its error in optimality.
-    later = np.where(drift[targets] >= drift[responses], targets, responses)
-    stale = np.where(
-        network.quoted, multipliers - state.multipliers, state.weights * (values - state.values)[later]
+    gaps = values[:, network.targets] - values[:, network.responses]
+    multipliers = np.where(
+        network.quoted, -marginals[:, network.targets], states.multipliers + states.weights * gaps
     )
-    scaled_gaps, dual_residuals = np.abs(gaps) / state.scales, np.abs(stale) * state.scales / state.money
-    reached = replace(
-        state,
+    # The side that answered first did so to a value that has since moved. That is its error in optimality.
+    moved = states.weights * (values - states.values)[:, network.later_ends]
+    stale = np.where(network.quoted, multipliers - states.multipliers, moved)
+    scaled_gaps, dual_residuals = (
+        np.abs(gaps) / states.scales,
+        np.abs(stale) * states.scales / states.money[:, None],
+    )
+    reached = states._replace(
         values=values,
         multipliers=multipliers,
         memory=memory,
-        objective=objective + float(multipliers @ gaps),
-        gap=float(scaled_gaps.max(initial=0)),
-        dual_residual=float(dual_residuals.max(initial=0)),
-        misfit=float(scaled_gaps @ scaled_gaps),
-        rounds=state.rounds + 1,
+        notes=notes,
+        objective=objective + np.vecdot(multipliers, gaps),
+        gap=np.maximum(scaled_gaps.max(axis=-1, initial=0), infeasibility),
+        dual_residual=dual_residuals.max(axis=-1, initial=0),
+        misfit=np.vecdot(scaled_gaps, scaled_gaps) + infeasibility**2,
+        status=status.astype(int),
+        rounds=states.rounds + 1,
     )
-    return Round(reached, scaled_gaps, dual_residuals, bends[targets])
+    return Round(reached, scaled_gaps, dual_residuals, bends[:, network.targets])

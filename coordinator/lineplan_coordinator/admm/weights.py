@@ -1,65 +1,84 @@
-"""Weights that adapt by themselves. No fixed weight works: too light cycles, and too heavy crawls."""
-
-from dataclasses import replace
+"""Weights that adapt by residual balancing. No fixed weight works: too light cycles, and too heavy crawls."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lineplan_coordinator.admm.network import Network
-from lineplan_coordinator.admm.step import Round, State
+from lineplan_coordinator.admm.step import Round, States
+from lineplan_protocol.department import Array
 
-REVIEW_EVERY = 8  # rounds
+REVIEW_EVERY = 8  # rounds: each change of weights costs the acceleration its history
 FIRST_BOOST = 0.5  # the reported curvature overstates the true one, since its terms partly cancel
 
 _IMBALANCE = 10.0  # between the squared gap and the squared dual residual, before a weight moves
+_PROGRESS = 0.7  # of the squared residuals: a review that leaves more has stalled
+_IMPATIENCE = 50.0  # times over that a stalled gap counts, so that one as large as its dual residual moves
+_MINOR = 0.02  # of all the squared residuals: a link with less is not what holds the others up
 _RANGE = 1e6  # of a weight, either way from its scale
 _MOST_BOOST = 64.0
+_LEAST_CHANGE = 0.4  # of a weight's logarithm, to be worth a fresh acceleration
 
 
 class Review:
-    """Looks back over the rounds since the last review.
+    """Looks back over the rounds since the last review, and moves each weight by its *imbalance*.
 
-    Where a target's setter reports its curvature, the weight follows that, and is boosted while the pair's
-    gap does not close. Any other link's weight balances its gap against its dual residual.
+    That is the squared gap over the squared dual residual. While a weight is lighter than its natural size,
+    both are measured in the weight's own metric, where they are the two halves of one step. Above that, they
+    are measured as the stopping rule measures them, so a heavy weight raises its own dual residual and cannot
+    run away. This matters in a full plant, where a gap may stand still at any weight.
+
+    Where a target's setter reports its curvature, the weight is a multiple of that, and each pair is judged
+    by itself. Elsewhere a link's pairs are judged together.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, trials: int) -> None:
         self._network = network
-        self._gaps, self._dual_residuals = np.zeros((2, len(network.targets)))
-        self._last_total = np.inf
+        self._gaps, self._dual_residuals = np.zeros((2, trials, len(network.targets)))
+        self._last_total = np.full((trials, 1), np.inf)
 
-    def note(self, found: Round) -> None:
-        self._gaps += found.gaps**2
-        self._dual_residuals += found.dual_residuals**2
+    def keep(self, rows: NDArray[np.bool_]) -> None:
+        self._gaps, self._dual_residuals, self._last_total = (
+            self._gaps[rows],
+            self._dual_residuals[rows],
+            self._last_total[rows],
+        )
 
-    def adapt(self, found: Round) -> State | None:
-        """The state with new weights; None if the change is too small to be worth a fresh acceleration."""
-        state, groups = found.state, self._network.groups
-        natural = state.money / state.scales**2
-        # In the weights' own metric the two residuals are the two halves of one step.
-        gaps, duals = self._gaps * state.weights / natural, self._dual_residuals * natural / state.weights
-        stiff = self._dual_residuals.max(initial=0) > _IMBALANCE * self._gaps.max(initial=0)
-        self._gaps, self._dual_residuals = np.zeros((2, len(groups)))
-        total, guided = float(gaps.sum() + duals.sum()), found.curvature > 0
+    def note(self, found: Round, rows: NDArray[np.bool_]) -> None:
+        self._gaps += found.gaps**2 * rows[:, None]
+        self._dual_residuals += found.dual_residuals**2 * rows[:, None]
 
-        link_gaps, link_duals = (np.bincount(groups, part)[groups] + 1e-300 for part in (gaps, duals))
-        ratio = link_gaps / link_duals
-        matters = (link_gaps + link_duals > 0.02 * total) & ~self._network.quoted
-        moves = matters & ((ratio > _IMBALANCE) | (ratio < 1 / _IMBALANCE))
-        change = np.where(moves, np.clip(ratio**0.25, 0.25, 4.0), 1.0)
+    def adapt(self, states: States, curvature: Array) -> tuple[States, NDArray[np.bool_]]:
+        """The states with new weights, and the rows in which they have changed."""
+        network, guided = self._network, curvature > 0
+        natural = states.money[:, None] / states.scales**2
+        lightness = np.minimum(states.weights / natural, np.where(guided, _MOST_BOOST, 1.0))
+        gaps, duals = self._gaps * lightness, self._dual_residuals / lightness
+        self._gaps, self._dual_residuals = np.zeros((2, *gaps.shape))
+        total = (gaps + duals).sum(axis=-1, keepdims=True)
+        stalled, self._last_total = total > _PROGRESS * self._last_total, total
 
-        boosts = np.where(duals > _IMBALANCE * gaps, np.maximum(state.boosts / 2, FIRST_BOOST), state.boosts)
-        if total > 0.7 * self._last_total:
-            cycling = (gaps > 0.1 * gaps.max()) & (gaps > 0.3 * duals) & (gaps > 0.02 * duals.max())
-            boosts = np.where(cycling & guided, np.minimum(2 * boosts, _MOST_BOOST), boosts)
-            change = np.where(cycling, np.maximum(change, 2.0), change)
-        self._last_total = total
+        gaps, duals = (np.where(guided, part, network.by_link(part)) + 1e-300 for part in (gaps, duals))
+        # A guided weight is right by construction unless its pair cycles, so only a stall raises it.
+        imbalance = (
+            gaps
+            / duals
+            * np.where(stalled, _IMPATIENCE, np.where(guided, np.minimum(duals / gaps, 1.0), 1.0))
+        )
+        moves = (
+            (gaps + duals > _MINOR * total)
+            & ~network.quoted
+            & (np.abs(np.log(imbalance)) > np.log(_IMBALANCE))
+        )
+        most = np.where(guided, 2.0, 4.0)
+        change = np.where(moves, np.clip(imbalance**0.25, 1 / most, most), 1.0)
 
-        # While a multiplier has far to go, its gap stands still whatever the weight. Raising that without end
-        # would freeze the departments, so heavy weights come down once the dual residual is what lags.
-        if stiff:
-            change = np.minimum(change, np.maximum(0.5, natural / state.weights))
-        balanced = np.clip(state.weights * change, natural / _RANGE, natural * _RANGE)
-        weights = np.where(guided, boosts * found.curvature, balanced)
-        if np.abs(np.log(weights / state.weights)).max() < 0.4:
-            return None
-        return replace(state, weights=weights, boosts=boosts)
+        boosts = np.clip(states.boosts * change, FIRST_BOOST, _MOST_BOOST)
+        weights = np.where(
+            guided, boosts * curvature, np.clip(states.weights * change, natural / _RANGE, natural * _RANGE)
+        )
+        changed = np.abs(np.log(weights / states.weights)).max(axis=-1, initial=0) >= _LEAST_CHANGE
+        weights, boosts = (
+            np.where(changed[:, None], new, old)
+            for new, old in ((weights, states.weights), (boosts, states.boosts))
+        )
+        return states._replace(weights=weights, boosts=boosts), changed

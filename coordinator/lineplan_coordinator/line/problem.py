@@ -1,178 +1,187 @@
-"""The departments of one product-line run, introduced to each other."""
+"""A product-line problem as the coordinator knows it: the departments, and what each declared at setup."""
 
-import asyncio
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lineplan_coordinator.admm.network import Network, Party
+from lineplan_coordinator.admm.network import Network
 from lineplan_coordinator.admm.step import State
-from lineplan_coordinator.replies import having
-from lineplan_protocol.department import Array, Departments, Payload
-from lineplan_protocol.errors import StudyError
-from lineplan_protocol.links import PLANT_COST, PRICE, UNIT_COST, VOLUME, declared, hours_link
-from lineplan_protocol.roles import DEPARTMENTS, ENGINEERING, MANUFACTURING, MARKETING
+from lineplan_coordinator.client import Client
+from lineplan_coordinator.line.tooling import Tooling
+from lineplan_protocol.department import Array
+from lineplan_protocol.links import CLEARANCE, PRICE, hours_link, scenario_weights, volume_link
+from lineplan_protocol.operations.engineering import ProductDeclaration
+from lineplan_protocol.operations.manufacturing import UNLIMITED, PlantDeclaration
+from lineplan_protocol.operations.marketing import MarketDeclaration
+from lineplan_protocol.roles import ENGINEERING, MARKETING
+
+PLATFORM = "platform"  # the coordinator's own party, which sets the targets for shared parts
 
 
 @dataclass(frozen=True)
-class Firm:
-    """Holds each department's reply to `setup`: all that the coordinator knows of their models."""
+class Conditions:
+    """What holds for all the trials of a coordination."""
 
-    departments: Departments
-    network: Network
-    market: Payload
-    plant: Payload
-    product: Payload
-    own_roles: Sequence[str]
+    fewest: Array | None = None  # machines to buy, if the plant's own limits are to be narrowed
+    most: Array | None = None
     unfitted: int | None = None  # a machine to which no design may be bent
+    lifted: int | None = None  # a limit of the plant's that is left out
+    clearance: float = CLEARANCE
+    strictness: float | None = None  # of the paper's penalty on machine limits
+    wholeness: float = 0.0  # of its penalty on fractions of machines
+
+
+class Columns(NamedTuple):
+    """Engineering's values by name, each with a row for each product."""
+
+    characteristics: Array
+    unit_costs: Array
+    volumes: Array  # for each scenario
+    hours: Array  # scenarios x machines
+    shared: Array
+
+
+@dataclass(frozen=True)
+class Problem:
+    network: Network
+    marketing: Client
+    manufacturing: Client
+    engineering: Client
+    market: MarketDeclaration
+    plant: PlantDeclaration
+    product: ProductDeclaration
+    tooling: Tooling
+    own: Mapping[str, Client] = field(default_factory=dict)  # the user's own departments
+    warnings: tuple[str, ...] = ()
+    conditions: Conditions = field(default_factory=Conditions)
+
+    def under(self, **changes: Any) -> "Problem":
+        return replace(self, conditions=replace(self.conditions, **changes))
 
     @property
     def products(self) -> int:
         return self.network.products
 
     @property
-    def surveyed(self) -> list[str]:
-        names: list[str] = self.market["characteristics"]
-        return names
-
-    @property
-    def spans(self) -> Array:
-        """The surveyed range of each surveyed characteristic."""
-        spans: Array = (self.market["high"] - self.market["low"])[:-1]
-        return spans
+    def surveyed(self) -> int:
+        """How many of the characteristics are; they come first."""
+        return len(self.market.characteristics)
 
     @property
     def machines(self) -> list[str]:
-        names: list[str] = self.plant["machines"]
-        return names
+        return self.plant.machines
 
     @property
-    def kinds(self) -> Array:
-        """Products of one kind have the same rules, so they may take each other's designs."""
-        kinds: Array = self.product["kinds"]
-        return kinds
+    def existing(self) -> list[str]:
+        return self.market.existing or []
+
+    @cached_property
+    def scenarios(self) -> list[str]:
+        return list(scenario_weights(self.market.scenarios))
+
+    @cached_property
+    def chances(self) -> Array:
+        """The scenarios' weights."""
+        return np.array(list(scenario_weights(self.market.scenarios).values()))
+
+    @cached_property
+    def spans(self) -> Array:
+        """What a distance of 1 is in each surveyed characteristic: its range, or one level."""
+        levels = self.market.levels or {}
+        categorical = [name in levels for name in self.market.characteristics]
+        return np.where(categorical, 1.0, (self.market.high - self.market.low)[:-1])
 
     @property
-    def outputs(self) -> int:
-        """How many numbers describe a design: its characteristics, surveyed first, then its unit cost."""
-        return len(self.product["characteristics"]) + 1
+    def kept_share(self) -> float:
+        return 1 - self.market.retailer_margin
+
+    @property
+    def regular_hours(self) -> Array:
+        hours = self.plant.regular_hours
+        return np.full(len(self.machines), self.plant.hours_per_machine) if hours is None else hours
+
+    @property
+    def has_choices(self) -> bool:
+        return self.product.combinations > 1
+
+    @property
+    def needs_rounding(self) -> bool:
+        return self.market.price_points is not None or bool(self.product.relaxed)
+
+    @property
+    def features(self) -> list[str]:
+        """The keys in use that not every method can handle."""
+        plant = self.plant
+        limits = [
+            "budget" if n == "budget" else "max_bought" if n.startswith("max_bought:") else "limits"
+            for n in plant.limits or ()
+        ]
+        hours = ["overtime_hours"] * bool(plant.overtime_hours.any())
+        hours += ["hours_per_machine for each kind"] * bool(
+            (self.regular_hours != plant.hours_per_machine).any()
+        )
+        return list(
+            dict.fromkeys([*(self.market.features or ()), *(self.product.features or ()), *limits, *hours])
+        )
+
+    @cached_property
+    def purchase_bounds(self) -> tuple[Array, Array]:
+        """The fewest and the most of each machine that any trial may buy."""
+        conditions, most = self.conditions, self.plant.most_bought
+        if most is None or conditions.lifted is not None:
+            most = np.full(len(self.machines), UNLIMITED)
+        most = most if conditions.most is None else np.minimum(most, conditions.most)
+        return (0 * most if conditions.fewest is None else conditions.fewest), most
+
+    @cached_property
+    def lifted(self) -> Array:
+        found: Array = (np.arange(len(self.plant.limits or ())) == self.conditions.lifted).astype(float)
+        return found
+
+    @cached_property
+    def volume_pairs(self) -> Any:
+        """Scenarios x products: the pairs between marketing's volumes and engineering's."""
+        return np.concatenate([self.network.pairs(volume_link(name), ENGINEERING) for name in self.scenarios])
+
+    @cached_property
+    def hour_pairs(self) -> Any:
+        """Scenarios x machines x products."""
+        pairs = [self.network.pairs(hours_link(m, name)) for name in self.scenarios for m in self.machines]
+        return np.array(pairs, dtype=np.intp).reshape(len(self.scenarios), len(self.machines), self.products)
 
     def read(self, state: State, role: str, link: str) -> Array:
         return state.values[self.network.place(role, link)]
 
-    def responses(self, state: State) -> Array:
-        """Engineering's values, a row for each product: outputs, volume, then hours on each machine."""
-        return self.network.shaped(self.network.parties[ENGINEERING], state.values)
+    def prices(self, state: State) -> Array:
+        return self.read(state, MARKETING, PRICE)
 
-    def hour_values(self, state: State) -> Array:
-        values: Array = state.memory[MANUFACTURING][1]
-        return values
+    def prices_of(self, values: Array) -> Array:
+        return values[self.network.place(MARKETING, PRICE)]
 
-    def hour_premiums(self, state: State) -> Array:
-        """What one more hour on each machine would add to the profit, after the cost of running it."""
-        premiums: Array = state.memory[MANUFACTURING][2]
-        return premiums
+    def by_product(self, values: Array) -> Array:
+        """Engineering's part of a vector over all values, with a row for each product."""
+        own = values[..., self.network.spans[ENGINEERING]]
+        return own.reshape(*own.shape[:-1], -1, self.products).mT
 
-    def bought(self, state: State) -> Array:
-        bought: Array = state.memory[MANUFACTURING][0]
-        return bought
-
-    def volume_costs(self, state: State, role: str | None = None) -> Array:
-        """What one more unit of each product costs the departments, or one of them, beyond its materials."""
-        costs: Array = state.multipliers[self.network.pairs(VOLUME, role)].sum(axis=0)
-        return costs
-
-    def terms(self, fewest: Array, most: Array) -> dict[str, Payload]:
-        """The terms of a coordination in which the purchase lies between two bounds."""
-        engineering = {"available": (self.plant["owned"] + most > 0).astype(float)}
-        if self.unfitted is not None:
-            engineering["unfitted"] = np.eye(len(most))[self.unfitted]
-        return {MANUFACTURING: {"fewest": fewest, "most": most}, ENGINEERING: engineering}
-
-    async def ask_engineering(
-        self, operation: str, shared: Payload, rows: Mapping[str, Array], **shapes: tuple[int, ...]
-    ) -> dict[str, Array]:
-        everyone = {"product": np.arange(self.products, dtype=float)}
-        return await self.departments.call_rows(ENGINEERING, operation, shared, {**everyone, **rows}, shapes)
-
-
-def _link_names(reply: Payload) -> list[str]:
-    return [link.name for link in declared(reply.get("links"))[0]]
-
-
-def _require(condition: Any, what: str) -> None:
-    if not condition:
-        raise ValueError(what)
-
-
-def _check_market(reply: Payload) -> None:
-    having(characteristics=str, competitors=str, market_size=float, min_distance=float, cases=str)(reply)
-    attributes = (len(reply["characteristics"]) + 1,)
-    having(low=attributes, high=attributes)(reply)
-    expected = [*reply["characteristics"], PRICE, UNIT_COST, VOLUME, PLANT_COST]
-    _require(_link_names(reply) == expected, f"the links must be {expected}")
-
-
-def _check_plant(reply: Payload) -> None:
-    having(machines=str, hours_per_machine=float, specifications=dict, cases=str)(reply)
-    machines = (len(reply["machines"]),)
-    having(owned=machines)(reply)
-    having(**dict.fromkeys(reply["specifications"], machines))(reply["specifications"])
-    expected = [*map(hours_link, reply["machines"]), PLANT_COST]
-    _require(_link_names(reply) == expected, f"the links must be {expected}")
-
-
-async def convene(
-    departments: Departments, products: int, case: str = "", own_roles: Sequence[str] = ()
-) -> Firm:
-    """Set every department up for one case. Engineering hears the surveyed ranges and the specifications."""
-    common = {"products": products, "case": case}
-    market, plant, *own = await asyncio.gather(
-        departments.setup(MARKETING, common, _check_market),
-        departments.setup(MANUFACTURING, common, _check_plant),
-        *(departments.setup(role, common, _link_names) for role in own_roles),
-    )
-
-    def check_product(reply: Payload) -> None:
-        having(
-            variables=str, characteristics=str, cases=str, operations=list, rules=list, tooling_cost=float
-        )(reply)
-        having(setup_hours=(len(reply["operations"]),), kinds=(products,), memory=(None, None))(reply)
-        _require(set(reply["kinds"]) == set(range(len(reply["memory"]))), "each kind needs a row of memory")
-        for name, types in (("operations", [str, str, float]), ("rules", [str, str])):
-            _require(
-                all(isinstance(e, list) and [*map(type, e)] == types for e in reply[name]), f"bad {name}"
-            )
-        names, count = _link_names(reply), len(reply["characteristics"])
-        _require(
-            names[: len(market["characteristics"])] == market["characteristics"]
-            and names[count:] == [UNIT_COST, VOLUME, *map(hours_link, plant["machines"])],
-            "the links must be the characteristics, unit_cost, volume, and each machine's hours",
+    def columns(self, rows: Array) -> Columns:
+        """Views of rows over engineering's links."""
+        count, scenarios, each = (
+            len(self.product.characteristics),
+            len(self.scenarios),
+            1 + len(self.machines),
         )
+        last = count + 1 + scenarios * each
+        routed = rows[..., count + 1 : last].reshape(*rows.shape[:-1], scenarios, each)
+        return Columns(rows[..., :count], rows[..., count], routed[..., 0], routed[..., 1:], rows[..., last:])
 
-    told = {
-        "characteristics": market["characteristics"],
-        "low": market["low"][:-1],
-        "high": market["high"][:-1],
-        "machines": plant["machines"],
-        "specifications": plant["specifications"],
-    }
-    product = await departments.setup(ENGINEERING, {**common, **told}, check_product)
+    def responses(self, state: State) -> Columns:
+        return self.columns(self.by_product(state.values))
 
-    parties = []
-    for role, reply in zip((*DEPARTMENTS, *own_roles), (market, plant, product, *own), strict=True):
-        links, quoted = declared(reply["links"])
-        parties.append(Party(role, links, frozenset(quoted), by_rows=role == ENGINEERING))
-    offered = [
-        link.name for link in (*parties[0].links, *parties[2].links[: len(product["characteristics"])])
-    ]
-    offered = [name for name in dict.fromkeys(offered) if name not in (UNIT_COST, PLANT_COST)]
-    for party in parties[len(DEPARTMENTS) :]:
-        if unknown := [link.name for link in party.links if link.name not in offered]:
-            raise StudyError(
-                f"The {party.role} department declares the link {', '.join(unknown)}, which the line "
-                f"does not offer. Choose among {', '.join(offered)}, or make it one of its variables."
-            )
-    return Firm(departments, Network(parties, products), market, plant, product, own_roles)
+    def volume_costs(self, state: State) -> Array:
+        """Scenarios x products: what one more unit costs the other departments, beyond its materials."""
+        return np.array(
+            [state.multipliers[self.network.pairs(volume_link(name))].sum(axis=0) for name in self.scenarios]
+        )

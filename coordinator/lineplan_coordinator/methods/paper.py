@@ -1,69 +1,101 @@
 """The published method's three stages: relaxed, Eq. 8 as a growing penalty, then Eq. 4 likewise."""
 
 import asyncio
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
-from lineplan_coordinator.search.catalogue import compile_catalogue, pick_start, price_range
-from lineplan_coordinator.search.method import DONE, Method
-from lineplan_coordinator.search.purchases import under_purchase
-from lineplan_coordinator.search.racing import SEARCH_TOLERANCE, Trial
-from lineplan_protocol.roles import ENGINEERING, MANUFACTURING
+from lineplan_coordinator.line.starts import hour_value_range, seat
+from lineplan_coordinator.line.trial import Terms, Trial
+from lineplan_coordinator.search import tuning
+from lineplan_coordinator.search.catalogue import compile_catalogue, pick_start
+from lineplan_coordinator.search.closing import clearance_for
+from lineplan_coordinator.search.method import DONE, Method, Step
+from lineplan_coordinator.search.progress import Level
+from lineplan_coordinator.search.purchases import under_purchases
 
 RELAXED, LIMITS, WHOLE = "relaxed", "machine limits", "whole machines"
 
+_STARTS = 8
+_STRICTNESS, _WHOLENESS = np.geomspace(0.1, 1e5, 7).tolist(), np.geomspace(0.1, 1e3, 5).tolist()
+_FINAL_ROUNDS = 300
+
 
 class Paper(Method):
-    stages: ClassVar = {RELAXED: "relax", LIMITS: "obey_limits", WHOLE: "round_machines"}
+    name: ClassVar = "paper"
+    handles: ClassVar = (
+        "retailer_margin",
+        "competitors_respond",
+        "hours_per_machine for each kind",
+        "overtime_hours",
+        "max_bought",
+    )
 
-    async def under(self, stage: str, trial: Trial, role: str, **penalty: float) -> Trial:
-        terms = {**trial.state.terms, role: {**trial.state.terms[role], **penalty}}
-        entered = self.track.enter([replace(trial.state, terms=terms)], trial)
-        return (await self.track.run(stage, entered, SEARCH_TOLERANCE, 40))[0]
+    @property
+    def stages(self) -> Mapping[str, Step]:
+        return {RELAXED: self.relax, LIMITS: self.obey_limits, WHOLE: self.round_machines}
+
+    async def _under(self, trial: Trial, **conditions: float | None) -> Trial:
+        problem = self.problem.under(**conditions)
+        return (
+            await self.track.run(
+                self.progress.stage,
+                self.track.enter([trial]),
+                tuning.SEARCH_TOLERANCE,
+                tuning.RACE_ROUNDS,
+                problem=problem,
+            )
+        )[0]
 
     async def relax(self) -> str:
         """The paper starts from a line that was already the best for marketing and design, so we seek one."""
-        firm = self.firm
-        _, full = await price_range(firm, self.relaxed_terms)
-        catalogue = await compile_catalogue(firm, 24, self.new_seed(), full, self.relaxed_terms)
-        terms = {**self.relaxed_terms, ENGINEERING: {**self.relaxed_terms[ENGINEERING], "strictness": 0.0}}
-        starts = await asyncio.gather(
-            *(
-                pick_start(firm, catalogue, self.new_seed(), 0.7 * (start > 0), full, terms)
-                for start in range(8)
-            )
+        problem, progress, terms = self.problem, self.progress, Terms.open(self.problem)
+        _, full = await hour_value_range(problem)
+        catalogue = await compile_catalogue(problem, self.new_seed(), full, terms.lacking(problem))
+        picks = [
+            pick_start(problem, catalogue, self.new_seed(), tuning.VARIETY * (n > 0), full, terms)
+            for n in range(_STARTS)
+        ]
+        trials = self.track.enter(
+            await seat(problem, [start for start in await asyncio.gather(*picks) if start])
         )
-        trials = self.track.enter(starts)
+        if not trials:
+            return DONE
         await self.settle(trials[0])  # so that an early stop has a plan to keep
-        self.progress.whole = await self.track.race(RELAXED, trials, 1)
-        self.progress.stage_profits[RELAXED] = self.progress.whole[0].profit
+        unlimited = replace(self.track, problem=problem.under(strictness=0.0))
+        progress.best_start = (await unlimited.race(RELAXED, trials, 1))[0]
+        progress.stage_profits[RELAXED] = progress.best_start.profit
         return LIMITS
 
     async def obey_limits(self) -> str:
-        trial = self.progress.whole[0]
-        for strictness in np.geomspace(0.1, 1e5, 7):
-            trial = await self.under(LIMITS, trial, ENGINEERING, strictness=float(strictness))
-        # The penalty's limit is the rule itself.
-        entered = self.track.enter([replace(trial.state, terms=self.relaxed_terms)], trial)
-        self.progress.relaxed = await self.track.run(LIMITS, entered, SEARCH_TOLERANCE, 40)
-        self.progress.stage_profits[LIMITS] = self.progress.relaxed[0].profit
+        progress, trial = self.progress, self.progress.best_start
+        assert trial is not None
+        for strictness in (*_STRICTNESS, None):  # the penalty's limit is the rule itself
+            trial = await self._under(trial, strictness=strictness)
+        progress.pools[Level.RELAXED], progress.stage_profits[LIMITS] = [trial], -trial.state.objective
         return WHOLE
 
     async def round_machines(self) -> str:
-        progress, trial = self.progress, self.progress.relaxed[0]
-        for wholeness in np.geomspace(0.1, 1e3, 5):
-            trial = await self.under(WHOLE, trial, MANUFACTURING, wholeness=float(wholeness))
-        bought = self.firm.bought(trial.state)
+        progress, trial = self.progress, self.progress.pools[Level.RELAXED][0]
+        for wholeness in _WHOLENESS:
+            trial = await self._under(trial, wholeness=wholeness)
         # The nearest whole numbers can leave an operation with no machine at all.
-        start = await under_purchase(self.firm, trial.state, np.round(bought))
-        start = start or await under_purchase(self.firm, trial.state, np.ceil(bought - 1e-9))
-        for final in await self.track.run(WHOLE, self.track.enter([start], trial), self.tolerance, 300):
+        for bought in (np.round(trial.bought), np.ceil(trial.bought - 1e-9)):
+            starts = await under_purchases(self.problem, trial, [(bought, bought)])
+            if starts and np.array_equal(starts[0].terms.withdrawn, trial.terms.withdrawn):
+                break
+        problem = self.problem.under(
+            clearance=clearance_for(self.tolerance, self.problem.market.min_distance)
+        )
+        for final in await self.track.run(
+            WHOLE, self.track.enter(starts), self.tolerance, _FINAL_ROUNDS, problem=problem
+        ):
             early = progress.plan, progress.source
             progress.plan = None  # report the method's own answer, even if the early plan was better
             try:
-                if plan := await self.settle(final):
+                if plan := await self.settle(final, problem):
                     progress.stage_profits[WHOLE] = plan.profit
             finally:
                 if progress.plan is None:

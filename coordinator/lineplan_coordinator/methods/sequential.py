@@ -1,17 +1,21 @@
 """The usual way (the paper's Fig. 1): marketing, then engineering, then manufacturing, once."""
 
 import asyncio
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
 
-from lineplan_coordinator.line.designs import Designs, appraise
-from lineplan_coordinator.line.plan import checked, process_sheet, purchase
-from lineplan_coordinator.search.catalogue import design_for, price_range, select, wish
-from lineplan_coordinator.search.method import DONE, Method
-from lineplan_protocol.department import Payload
-from lineplan_protocol.links import PRICE
+from lineplan_coordinator.line.designs import Designs
+from lineplan_coordinator.line.settling import Guide, plan_for
+from lineplan_coordinator.line.starts import hour_value_range
+from lineplan_coordinator.line.trial import Terms
+from lineplan_coordinator.search.catalogue import design_for, pick_start, wish
+from lineplan_coordinator.search.method import DONE, Ending, Method, Step
+from lineplan_protocol.operations import engineering, marketing
 from lineplan_protocol.roles import MARKETING
+
+_WISHES, _TYPICAL, _LINES = 48, 8, 8
 
 
 class Sequential(Method):
@@ -19,49 +23,86 @@ class Sequential(Method):
     engineering which characteristics matter most, and sets its prices again once the designs are known.
     """
 
-    stages: ClassVar = {"sequential": "hand_over"}
+    name: ClassVar = "sequential"
+    handles: ClassVar = (
+        *("retailer_margin", "price_points", "competitors_respond"),
+        *("budget", "limits", "max_bought", "overtime_hours", "hours_per_machine for each kind"),
+    )
+
+    @property
+    def stages(self) -> Mapping[str, Step]:
+        return {"sequential": self.hand_over}
 
     async def hand_over(self) -> str:
-        firm, terms, network = self.firm, self.relaxed_terms, self.firm.network
-        surveyed = len(firm.surveyed)
-        _, hour_values = await price_range(firm, terms)
-        wished, importance = await wish(firm, 48, self.new_seed())
+        problem, terms, products = self.problem, Terms.open(self.problem), np.arange(self.problem.products)
+        (_, hour_values), lacking = await hour_value_range(problem), terms.lacking(problem)
+        wished, importance = await wish(problem, _WISHES, self.new_seed())
         typical = await design_for(
-            firm, np.zeros(8), wished[:8], importance[:8], hour_values, terms, options=1
+            problem,
+            np.zeros(_TYPICAL, dtype=int),
+            wished[:_TYPICAL],
+            importance[:_TYPICAL],
+            hour_values,
+            lacking,
+            fits=1,
         )
-        cost = float(typical.unit_costs(hour_values).mean())
+        if not typical.size:
+            return DONE
 
-        kinds = np.repeat(np.unique(firm.kinds), len(wished))
-        outputs = np.column_stack([np.resize(wished, (len(kinds), surveyed)), np.full(len(kinds), cost)])
-        ideals = Designs(np.zeros((len(kinds), 0)), outputs, np.zeros((len(kinds), len(hour_values))), kinds)
-
-        async def ideal_line(seed: int) -> Payload:
-            line, prices = await select(firm, ideals, seed, 0.5, hour_values)
-            return await appraise(
-                firm, line.outputs, prices, np.zeros(firm.products), free=True, reduction=1e-4
+        kinds = np.repeat(np.unique(problem.product.kinds), len(wished))
+        blank, cost = (
+            Designs(*(0 * part for part in typical.take(np.zeros(len(kinds), dtype=int)))),
+            typical.full_costs(hour_values).mean(),
+        )
+        ideals = blank._replace(
+            characteristics=np.resize(wished, (len(kinds), problem.surveyed)),
+            unit_costs=np.full(len(kinds), cost),
+            kinds=kinds,
+        )
+        picks = await asyncio.gather(
+            *(pick_start(problem, ideals, self.new_seed(), 0.5, hour_values, terms) for _ in range(_LINES))
+        )
+        starts = [start for start in picks if start]
+        nothing = np.zeros((len(starts), problem.products))
+        lines = await problem.marketing.ask(
+            marketing.Appraise(
+                characteristics=np.array([start.line.characteristics for start in starts]),
+                prices=np.array([start.prices for start in starts]),
+                unit_costs=nothing + cost,
+                volumes=nothing,
+                volume_costs=nothing,
+                volume_weights=nothing,
+                reduction=1e-4,
+                free=True,
             )
-
-        lines = await asyncio.gather(*(ideal_line(self.new_seed()) for _ in range(8)))
-        best = min(lines, key=lambda line: line["objective"])
+        )
+        best = int(lines.objective.argmin())
         targets, curvature = (
-            best[name][: surveyed * firm.products].reshape(surveyed, -1).T for name in ("values", "curvature")
+            np.array(
+                [
+                    part[best, problem.network.place(MARKETING, name)]
+                    for name in problem.market.characteristics
+                ]
+            )
+            .reshape(-1, len(products))
+            .T
+            for part in (lines.values, lines.curvature)
         )
         # Engineering weighs one unit at a time.
-        weights = curvature / np.maximum(best["demand"], 1e-9)[:, None]
-        line = await design_for(
-            firm, np.arange(firm.products, dtype=float), targets, weights, hour_values, terms, options=1
-        )
+        weights = curvature / np.maximum(lines.demand[best], 1e-9 * problem.market.market_size)[:, None]
+        line = await design_for(problem, products, targets, weights, hour_values, lacking, fits=1)
+        if line.size < len(products):
+            return DONE
 
-        prices = best["values"][network.place(MARKETING, PRICE)]
-        sheet = await process_sheet(firm, memory=line.memory)
-        priced = await appraise(firm, sheet["outputs"], prices, line.hours @ hour_values, reduction=1e-4)
-        prices = priced["values"][network.place(MARKETING, PRICE)]
-        margins = prices - sheet["outputs"][:, -1]
-        found = await purchase(
-            firm, sheet, priced["demand"][:, None], margins[:, None], self.none, self.unlimited
+        sheet = await problem.engineering.ask(
+            engineering.Sheet(product=products.astype(float), memory=line.memory)
         )
-        if found:
-            self.keep(
-                await checked(firm, sheet, prices, found["volumes"], found["shares"], found["bought"]), None
-            )
+        costs = hour_values @ line.hours.T
+        if plan := await plan_for(
+            problem, sheet, terms, Guide(problem.prices_of(lines.values[best]), 0 * costs, costs, 0 * costs)
+        ):
+            self.keep(plan, None)
         return DONE
+
+    def ending(self) -> Ending:
+        return Ending("completed", "Each department took its turn once, with no coordination.")

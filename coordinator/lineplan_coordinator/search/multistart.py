@@ -1,265 +1,306 @@
-"""The default method: several starts, moves between fits, whole machines, and an exact plan."""
+"""The search for a plan: several starts, moves from the best lines, and then what was relaxed, level by
+level.
+"""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from lineplan_coordinator.admm.step import State
-from lineplan_coordinator.line.designs import Designs, designs_of
-from lineplan_coordinator.line.plan import Plan
-from lineplan_coordinator.search.catalogue import compile_catalogue, pick_start, price_range
-from lineplan_coordinator.search.method import DONE, Method
+from lineplan_coordinator.line.designs import Designs
+from lineplan_coordinator.line.given import plan_without_new_products
+from lineplan_coordinator.line.starts import hour_value_range, seat
+from lineplan_coordinator.line.trial import Terms, Trial
+from lineplan_coordinator.search import closing, tuning
+from lineplan_coordinator.search.catalogue import compile_catalogue, distinct, pick_start
+from lineplan_coordinator.search.method import DONE, Method, Step
 from lineplan_coordinator.search.moves import neighbours
-from lineplan_coordinator.search.pool import GAIN, merge, revenue
-from lineplan_coordinator.search.progress import Compromise, Progress
-from lineplan_coordinator.search.purchases import around, purchases_for, under_purchase
-from lineplan_coordinator.search.racing import SEARCH_TOLERANCE, Trial
-from lineplan_coordinator.search.tuning import Effort, effort_aside, effort_for
+from lineplan_coordinator.search.pool import merge, on_sale
+from lineplan_coordinator.search.progress import Level
+from lineplan_coordinator.search.purchases import allowed, around, purchases_for, under_purchases
+from lineplan_coordinator.search.rounding import rounded
+from lineplan_coordinator.search.sharing import with_few_variants
 from lineplan_protocol.department import Array
-from lineplan_protocol.links import CLEARANCE
-from lineplan_protocol.roles import MARKETING
+from lineplan_protocol.operations import marketing
 
-STARTS, MOVES, MACHINES, POLISH, EXPLAIN = "starts", "moves", "whole machines", "exact plan", "explaining"
-
-_COSTLY_ROUNDING = 2e-3  # of revenue: where whole machines cost more than this, they shape the designs too
+STARTS, MOVES, MACHINES, ROUNDING, CLOSING = "starts", "moves", "whole machines", "rounding", closing.STAGE
 
 
-class Cascade(Method):
-    stages: ClassVar = {
-        STARTS: "start",
-        MOVES: "move",
-        MACHINES: "equip",
-        POLISH: "polish",
-        EXPLAIN: "explain",
-    }
+class Multistart(Method):
+    name: ClassVar = "atc"
+
+    @property
+    def stages(self) -> Mapping[str, Step]:
+        return {
+            STARTS: self.start,
+            MOVES: self.move,
+            MACHINES: lambda: self.refine(Level.WHOLE_MACHINES),
+            ROUNDING: lambda: self.refine(Level.ROUNDED),
+            CLOSING: self.close,
+        }
 
     @cached_property
-    def effort(self) -> Effort:
-        return effort_for(self.firm.products)
+    def rugged(self) -> bool:
+        return self.problem.has_choices or bool(self.problem.tooling.shareable)
+
+    @cached_property
+    def effort(self) -> tuning.Effort:
+        return tuning.effort_for(self.problem.products, self.rugged, self.options.effort)
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        """Those that this problem has."""
+        fewest, most = self.problem.purchase_bounds
+        needed = True, bool((fewest < most).any()), self.problem.needs_rounding
+        return [level for level in Level if needed[level]]
+
+    def after(self, level: Level) -> str:
+        later = [
+            stage
+            for each, stage in zip(Level, (MOVES, MACHINES, ROUNDING), strict=True)
+            if each > level and each in self.levels
+        ]
+        return later[0] if later else CLOSING
+
+    def spent(self, level: Level) -> bool:
+        return len(self.progress.history) >= tuning.LEVEL_BUDGETS[level] * self.effort.rounds
 
     @property
     def catalogue(self) -> Designs:
         assert self.progress.catalogue is not None
         return self.progress.catalogue
 
-    @property
-    def label(self) -> str:
-        """What the history calls the present rounds."""
-        return self.progress.stage if self.firm.unfitted is None else EXPLAIN
-
-    def spent(self, share: float) -> bool:
-        return len(self.progress.history) >= share * self.effort.rounds
-
     async def race_into(
-        self, pool: list[Trial], trials: Sequence[Trial], winners: int, explored: int = 0
-    ) -> None:
+        self, level: Level, trials: Sequence[Trial], winners: int, explored: int = 0
+    ) -> list[Trial]:
         """Race some trials for places in a pool, and make an exact plan of a new leader."""
-        leader = pool[0].profit if pool else None
-        found = await self.track.race(self.label, trials, winners, leader)
-        enough = -np.inf if leader is None else leader + GAIN * revenue(self.firm, pool[0])
-        found = [trial if trial.profit > enough else replace(trial, explored=explored) for trial in found]
-        merge(self.firm, pool, found, 2 * self.effort.width)
+        pool = self.progress.pools[level]
+        leader = pool[0].profit if pool else -np.inf
+        ended = await self.track.race(self.progress.stage, trials, winners, leader)
+        enough = leader + tuning.GAIN * pool[0].revenue if pool else -np.inf
+        finishers = [trial for trial in ended if np.isfinite(trial.profit)]
+        finishers = [
+            t for place, t in enumerate(finishers) if place < winners or t.state.error < tuning.SETTLED
+        ]
+        marked = [
+            trial if trial.profit > enough else replace(trial, explored=explored) for trial in finishers
+        ]
+        merge(self.problem, pool, marked, 3 * self.effort.width)
         if pool and pool[0].profit > enough:
             await self.settle(pool[0])
+        return ended
 
-    async def fresh_starts(self, idle: Array, full: Array) -> list[State]:
-        # Whether the machines that we own will be full is not known yet, so the starts take different views.
-        prices = [
-            idle + view * (full - idle) for view in np.resize([0.0, 0.5, 0.25, 0.8], self.effort.starts)
-        ]
-        starts = (
+    async def fresh_starts(self, plants: Sequence[tuple[Terms, float, float]]) -> list[Trial]:
+        """Lines from the catalogue. Each plant comes with how full it is taken to be, and the variety."""
+        problem, (idle, full) = self.problem, await hour_value_range(self.problem)
+        if problem.conditions.unfitted is not None:
+            idle = np.where(np.arange(idle.shape[-1]) == problem.conditions.unfitted, full, idle)
+        picks = [
             pick_start(
-                self.firm, self.catalogue, self.new_seed(), 0.7 * (index > 1), view, self.relaxed_terms
+                problem, self.catalogue, self.new_seed(), variety, idle + fullness * (full - idle), terms
             )
-            for index, view in enumerate(prices)
-        )
-        return await asyncio.gather(*starts)
+            for terms, fullness, variety in plants
+        ]
+        starts = {
+            (
+                start.line.memory.tobytes(),
+                start.terms.most.tobytes(),
+                start.terms.retired.tobytes(),
+                n % 2 * bool(problem.tooling.shareable),
+            ): start
+            for n, start in enumerate(await asyncio.gather(*picks))
+            if start
+        }
+        # How much to share is not known either, so every other start shares some parts among all, or most.
+        caps = [
+            {
+                part: int(self.random.integers(1, 1 + max(1, problem.products // 2)))
+                for part in problem.tooling.shareable
+                if self.random.random() < 0.75
+            }
+            if key[-1]
+            else {}
+            for key in starts
+        ]
+        return await with_few_variants(problem, await seat(problem, list(starts.values())), caps)
+
+    def views(self, terms: Terms, count: int, varied: bool = False) -> list[tuple[Terms, float, float]]:
+        return [
+            (terms, tuning.FULLNESS[n % len(tuning.FULLNESS)], tuning.VARIETY * (varied or n > 1))
+            for n in range(count)
+        ]
+
+    async def extend_catalogue(self) -> None:
+        problem, progress = self.problem, self.progress
+        idle, _ = await hour_value_range(problem)
+        found = await compile_catalogue(problem, self.new_seed(), idle, Terms.open(problem).lacking(problem))
+        known = [trial.line(problem) for trial in progress.pools[Level.RELAXED]]
+        progress.catalogue = distinct(problem, found.plus(*known), idle) if known else found
 
     async def start(self) -> str:
-        idle, full = await price_range(self.firm, self.relaxed_terms)
-        self.progress.catalogue = await compile_catalogue(
-            self.firm, 32, self.new_seed(), idle, self.relaxed_terms
+        problem, progress, pool = self.problem, self.progress, self.progress.pools[Level.RELAXED]
+        if not problem.products:
+            return CLOSING
+        before = pool[0].profit + tuning.GAIN * pool[0].revenue if pool else None
+        await self.extend_catalogue()
+        trials = await self.fresh_starts(
+            self.views(Terms.open(problem), self.effort.starts, varied=bool(pool))
         )
-        trials = self.track.enter(await self.fresh_starts(idle, full))
-        # A first plan at once, so that an early stop has one to keep.
-        await asyncio.gather(
-            self.settle(trials[0]), self.race_into(self.progress.relaxed, trials, self.effort.width + 1)
+        trials = self.track.enter(
+            [replace(trial, origin=number) for number, trial in enumerate(trials, len(progress.starts) + 1)]
         )
-        return MOVES
+        if not trials:
+            return MOVES if pool else CLOSING
+        if progress.plan is None:  # a first plan at once, so that an early stop has one to keep
+            await self.settle(trials[0])
+        ended = await self.race_into(Level.RELAXED, trials, self.effort.width + 1)
+        progress.starts += [
+            on_sale(problem, trial) for trial in sorted(ended, key=lambda trial: trial.origin)
+        ]
+        progress.best_start = progress.best_start or ended[0]
+        progress.restart_bar = before
+        return MOVES if pool else CLOSING
 
-    async def explore(self, pool: list[Trial], index: int) -> None:
-        firm, effort, trial, catalogue = self.firm, self.effort, pool[index], self.catalogue
-        for other in pool:
-            if other is not trial and firm.products <= 12:  # a product that does well in another line
-                catalogue = catalogue.plus(designs_of(firm, other.state))
-        starts = await neighbours(firm, trial.state, catalogue, effort.moves, trial.explored, self.random)
-        unfinished = [trial] if trial.state.error > SEARCH_TOLERANCE else []
-        pool[index] = replace(trial, explored=trial.explored + 1)
-        # With one line pursued, a move that gains next to nothing is still that line.
-        explored = pool[index].explored if effort.width == 1 else 0
-        await self.race_into(pool, self.track.enter(starts, trial) + unfinished, effort.width, explored)
-
-    def unexplored(self, pool: list[Trial], within: float, depth: int = 1) -> int | None:
-        floor = pool[0].profit - within * revenue(self.firm, pool[0])
+    def unexplored(self, level: Level, within: float, depth: int = 1) -> int | None:
+        pool = self.progress.pools[level]
+        floor = pool[0].profit - within * pool[0].revenue
         near = [index for index, trial in enumerate(pool[: self.effort.width]) if trial.profit >= floor]
         return next((index for index in near if pool[index].explored < (1 if index else depth)), None)
 
+    async def explore(self, level: Level, index: int, others: Sequence[Trial] = ()) -> None:
+        """Race one line's neighbours, and any `others`."""
+        problem, effort, pool = self.problem, self.effort, self.progress.pools[level]
+        trial, catalogue = pool[index], self.catalogue
+        if problem.products <= tuning.SHORT_LINE:  # a product that does well in another line
+            catalogue = catalogue.plus(*(other.line(problem) for other in pool if other is not trial))
+        starts = [*await neighbours(problem, trial, catalogue, effort.moves, self.new_seed()), *others]
+        if level == Level.ROUNDED:
+            starts = await rounded(problem, starts, 1)
+        unfinished = [trial] if trial.state.error > tuning.SEARCH_TOLERANCE else []
+        pool[index] = replace(trial, explored=trial.explored + 1)
+        # With one line pursued, a move that gains next to nothing is still that line.
+        explored = pool[index].explored if effort.width == 1 else 0
+        await self.race_into(level, self.track.enter(starts) + unfinished, effort.width, explored)
+
     async def move(self) -> str:
-        pool = self.progress.relaxed
-        if self.spent(0.65) or (index := self.unexplored(pool, 0.003, self.effort.depth)) is None:
-            return MACHINES
-        await self.explore(pool, index)
-        return MOVES
+        progress, level = self.progress, Level.RELAXED
+        if self.spent(level):
+            return self.after(level)
+        if (index := self.unexplored(level, tuning.RUNNER_UP, self.effort.depth)) is not None:
+            await self.explore(level, index)
+            return MOVES
+        paid = progress.restart_bar is None or progress.pools[level][0].profit > progress.restart_bar
+        if progress.restarts < self.effort.restarts and (paid or self.options.effort == "thorough"):
+            progress.restarts += 1
+            return STARTS
+        return self.after(level)
 
-    async def try_purchases(self, trial: Trial, purchases: list[Array], afresh: bool = False) -> None:
-        firm = self.firm
-
-        async def fresh(bought: Array, seed: int, variety: float = 0.0) -> State | None:
-            terms = firm.terms(bought, bought)
-            usable = self.catalogue.made_with(terms)
-            if not np.isin(firm.kinds, usable.kinds).all():
-                return None
-            idle, _ = await price_range(firm, self.relaxed_terms)
-            return await pick_start(firm, usable, seed, variety, idle, terms)
-
-        starts = [under_purchase(firm, trial.state, bought) for bought in purchases]
-        starts += [fresh(bought, self.new_seed()) for bought in purchases if afresh]
-        starts += [
-            fresh(self.bounds(trial)[1], self.new_seed(), 0.7) for _ in range(self.effort.purchases * afresh)
-        ]
-        entered = self.track.enter(await asyncio.gather(*starts), trial)
-        await self.race_into(self.progress.whole, entered, self.effort.width)
-
-    async def equip(self) -> str:
-        progress, firm = self.progress, self.firm
-        relaxed, whole = progress.relaxed, progress.whole
-        best = whole[0].profit if whole else -np.inf
-        loss = (relaxed[0].profit - best) / revenue(firm, relaxed[0])
-        costly = bool(whole) and loss > _COSTLY_ROUNDING
-        if whole and (self.spent(1.5 if costly else 1.0) or loss < GAIN):
-            return POLISH
-
-        hopeful = [
-            (relaxed, i)
-            for i, t in enumerate(relaxed[: self.effort.width])
-            if not t.equipped and t.profit > best
-        ]
-        if costly and whole[0].explored and not whole[0].equipped:
-            hopeful.append((whole, 0))
-        if hopeful:
-            pool, index = hopeful[0]
-            trial = pool[index] = replace(pool[index], equipped=True)
-            purchases = await purchases_for(firm, trial.state, self.effort.purchases)
-            await self.try_purchases(
-                trial, [p for p in purchases if not np.array_equal(p, self.bounds(trial)[1])]
+    async def refine(self, level: Level) -> str:
+        """Carry the lines that could still win on from the level before, and then win back what that costs.
+        """
+        pools, stage = self.progress.pools, self.progress.stage
+        pool, before = pools[level], pools[self.levels[self.levels.index(level) - 1]]
+        if not before or (pool and self.spent(level)):
+            return self.after(level)
+        bar = pool[0].profit + tuning.GAIN * pool[0].revenue if pool else -np.inf
+        reach = len(before) if self.rugged or level == Level.ROUNDED else self.effort.width
+        hopeful = [n for n, trial in enumerate(before[:reach]) if not trial.branched and trial.profit > bar]
+        if hopeful := hopeful[: self.effort.width if pool else 1]:
+            for index in hopeful:
+                before[index] = replace(before[index], branched=True)
+            await self.race_into(
+                level,
+                self.track.enter(await self.branches(level, [before[n] for n in hopeful])),
+                self.effort.width,
             )
-        elif not whole or loss < _COSTLY_ROUNDING / 3:
-            return POLISH
-        elif costly and (bought := self.bounds(whole[0])[1]).tolist() not in progress.widened:
-            progress.widened.append(bought.tolist())
-            nearby = around(bought, firm.bought(relaxed[0].state))[: 5 * self.effort.purchases]
-            await self.try_purchases(whole[0], nearby, afresh=True)
-        elif (open_index := self.unexplored(whole, min(loss, 0.02) * costly)) is not None:
-            await self.explore(whole, open_index)
-        else:
-            return POLISH
-        return MACHINES
-
-    async def polish(self) -> str:
-        progress = self.progress
-        progress.relaxed[:1] = await self.track.run(POLISH, progress.relaxed[:1], 1e-3, 40)
-        for trial in progress.whole[:1]:
-            await self.finish(trial)
-        # The best plan may still be one that was made in passing, from a rough trial.
-        if not self.converged:
-            plan, source = progress.plan, progress.source or progress.relaxed[0]
-            start = await under_purchase(self.firm, source.state, plan.bought) if plan else source.state
-            for trial in self.track.enter([start], source):
-                await self.finish(trial)
-        if self.firm.market["min_distance"] and self.firm.products > 1:
-            await self.close_up()
-            await self.close_up()  # closing up eases the penalty's load, which leaves a little slack again
-        return EXPLAIN
-
-    async def close_up(self) -> None:
-        """Take up the slack that marketing's penalty leaves on the rule that keeps products distinct."""
-        firm, trial = self.firm, self.progress.source or self.progress.relaxed[0]
-        places = firm.responses(trial.state)[:, : len(firm.spans)] / firm.spans
-        nearest = min(
-            np.linalg.norm(places[:row] - places[row], axis=1).min() for row in range(1, len(places))
+            return stage
+        loss = (before[0].profit - pool[0].profit) / before[0].revenue if pool else np.inf
+        costly = level == Level.WHOLE_MACHINES and loss > tuning.COSTLY_LOSS
+        if (
+            costly
+            and (bought := pool[0].terms.most if pool else np.floor(before[0].bought + 1e-3)).tolist()
+            not in self.progress.widened
+        ):
+            self.progress.widened.append(bought.tolist())
+            await self.race_into(
+                level,
+                self.track.enter(await self.other_plants((pool or before)[0], bought)),
+                self.effort.width,
+            )
+            return stage
+        if not pool or loss < (2 * tuning.GAIN if self.rugged else tuning.NEGLIGIBLE_LOSS):
+            return self.after(level)
+        within = min(loss, tuning.WIDEST_LOSS) * (costly or self.rugged)
+        if (open_index := self.unexplored(level, within)) is None:
+            return self.after(level)
+        trial = pool[open_index]
+        others = await self.branches(level, [trial]) if costly else []
+        await self.explore(
+            level,
+            open_index,
+            [other for other in others if not np.array_equal(other.terms.most, trial.terms.most)],
         )
-        slack, terms = nearest / firm.market["min_distance"] - 1.0003, trial.state.terms.get(MARKETING, {})
-        if 1e-4 < slack < CLEARANCE - 1:
-            terms = {**terms, "clearance": terms.get("clearance", CLEARANCE) - slack}
-            start = replace(trial.state, terms={**trial.state.terms, MARKETING: terms})
-            await self.finish(self.track.enter([start], trial)[0])
+        return stage
 
-    async def finish(self, trial: Trial) -> None:
-        """Coordinate closely, and closer still while the exact plan earns less than the trial promises."""
-        progress, tolerance, floor = self.progress, self.tolerance, -np.inf
-        for _ in range(3):
-            rounds = max(80, self.effort.rounds // 5)
-            (trial,) = await self.track.run(POLISH, [trial], tolerance, rounds, floor)
-            if not ((plan := await self.settle(trial)) and progress.plan):
-                # A rule of the user's own department holds only as closely as the links agree.
-                tolerance = min(1e-7, tolerance / 100)
-                continue
-            if plan.profit >= progress.plan.profit - 1e-6 * plan.revenue:
-                progress.plan, progress.source = plan, trial
-            # In a full plant, a long line's small gaps all point one way and add up to sales that are lost.
-            floor = progress.plan.profit + GAIN * plan.revenue
-            if trial.profit < floor or trial.state.error > tolerance:
-                return
-            tolerance /= 4
+    async def branches(self, level: Level, trials: Sequence[Trial]) -> list[Trial]:
+        problem = self.problem
+        if level == Level.ROUNDED:
+            return await rounded(problem, trials, tuning.ROUNDINGS)
 
-    async def explain(self) -> str:
-        """Price each machine's hold on the designs, by planning again with no design bent to it."""
-        progress, plan = self.progress, self.progress.plan
-        if plan is None:
-            return DONE
-        progress.compromises = []
-        for machine in np.flatnonzero(plan.bent.any(axis=0)).tolist():
-            aside = _Unfitted(self, machine)
-            while aside.progress.stage != POLISH:
-                await aside.step()
-            other, trial = aside.progress.plan, aside.progress.source
-            if other is None or trial is None:  # no other machine will do, so there is nothing to compare
-                continue
-            if other.profit > plan.profit + GAIN * plan.revenue:  # the fit was a trap, not a gain
-                terms = {**trial.state.terms, **self.firm.terms(other.bought, other.bought)}
-                trial = replace(trial, state=replace(trial.state, terms=terms))
-                self.keep(other, trial)
-                progress.whole[:1], progress.compromises = [trial], []
-                return POLISH
-            products = np.flatnonzero(plan.bent[:, machine]).tolist()
-            progress.compromises.append(Compromise(products, machine, max(plan.profit - other.profit, 0.0)))
+        async def bought_for(trial: Trial) -> list[Trial]:
+            purchases = await purchases_for(problem, trial, self.effort.purchases)
+            return await under_purchases(problem, trial, [(bought, bought) for bought in purchases])
+
+        return [start for starts in await asyncio.gather(*map(bought_for, trials)) for start in starts]
+
+    async def other_plants(self, trial: Trial, bought: Array) -> list[Trial]:
+        """The line, and fresh ones, with purchases near this one."""
+        problem, fractional = self.problem, self.progress.pools[Level.RELAXED][0].bought
+        nearby = (await allowed(problem, around(bought, fractional)))[: 4 * self.effort.purchases]
+        terms = [replace(Terms.open(problem), fewest=each, most=each) for each in (bought, *nearby)]
+        plants = [(each, 0.0, 0.0) for each in terms] + self.views(
+            terms[0], self.effort.purchases, varied=True
+        )
+        return await under_purchases(
+            problem, trial, [(each, each) for each in nearby]
+        ) + await self.fresh_starts(plants)
+
+    async def close(self) -> str:
+        problem, progress, rounds = self.problem, self.progress, max(80, self.effort.rounds // 10)
+        if pool := progress.pools[self.levels[-1]]:
+            floor = pool[0].profit - tuning.CLOSE_RIVAL * pool[0].revenue
+            await closing.close(
+                self,
+                [
+                    trial
+                    for trial in pool[: min(tuning.CLOSED_TOGETHER, self.effort.width)]
+                    if trial.profit >= floor
+                ],
+                rounds,
+            )
+        if (
+            progress.plan
+            and progress.source
+            and (start := closing.reopened(self, progress.plan, progress.source))
+        ):
+            starts = await under_purchases(problem, start, [(progress.plan.bought,) * 2])
+            if problem.product.relaxed and not start.terms.rounded:
+                starts = await rounded(problem, starts, 1)
+            await closing.close(self, self.track.enter(starts), rounds)
+        if (progress.plan or not progress.faults) and (
+            problem.existing or not progress.plan or progress.plan.profit < 0
+        ):
+            await self.consider_making_nothing()
         return DONE
 
-
-class _Unfitted(Cascade):
-    """A shorter search of the same study, in which no design is bent to one machine."""
-
-    def __init__(self, main: Cascade, machine: int) -> None:
-        progress = Progress(catalogue=main.catalogue, history=main.progress.history)
-        super().__init__(replace(main.firm, unfitted=machine), main.new_seed(), progress)
-        self.track, self._source, self._began = main.track, main.progress.source, len(progress.history)
-        self.effort = effort_aside(main.firm.products)
-
-    def spent(self, share: float) -> bool:
-        return len(self.progress.history) - self._began >= share * self.effort.rounds
-
-    def keep(self, plan: Plan, source: Trial | None) -> bool:
-        return not plan.bent[:, self.firm.unfitted].any() and super().keep(plan, source)
-
-    async def start(self) -> str:
-        assert self._source is not None
-        idle, full = await price_range(self.firm, self.relaxed_terms)
-        idle = np.where(np.arange(len(idle)) == self.firm.unfitted, full, idle)
-        freed = replace(self._source.state, terms={**self._source.state.terms, **self.relaxed_terms})
-        starts = [freed, *await self.fresh_starts(idle, full)]
-        await self.race_into(self.progress.relaxed, self.track.enter(starts, self._source), 1)
-        return MOVES
+    async def consider_making_nothing(self) -> None:
+        problem, retired = self.problem, np.zeros(len(self.problem.existing))
+        if problem.market.may_drop is not None and problem.market.may_drop.any():
+            restarts = tuning.ASSORTMENT_RESTARTS * (5 if self.options.effort == "thorough" else 1)
+            retired = (
+                await problem.marketing.ask(marketing.Assort(seed=self.new_seed(), restarts=restarts))
+            ).retired
+        self.keep(await plan_without_new_products(problem, retired), None)

@@ -1,48 +1,54 @@
 """Whole machines: which purchases to try for a line, and the line's start under each."""
 
 import asyncio
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from lineplan_coordinator.admm.step import State
-from lineplan_coordinator.line.designs import UNLIMITED, Designs, seat
-from lineplan_coordinator.line.plan import own_volume_costs, process_sheet, purchase
-from lineplan_coordinator.line.problem import Firm
-from lineplan_coordinator.search.moves import engineering_rows
+from lineplan_coordinator.line.problem import Problem
+from lineplan_coordinator.line.settling import exact_sheet, schedule
+from lineplan_coordinator.line.starts import Start, seat
+from lineplan_coordinator.line.subproblems import Subproblems, designs_for
+from lineplan_coordinator.line.trial import Trial
+from lineplan_coordinator.search.tuning import LOT_EDGES
 from lineplan_protocol.department import Array
-from lineplan_protocol.links import PRICE, VOLUME
-from lineplan_protocol.roles import ENGINEERING, MARKETING
-
-_LOT_EDGES = np.array([0, 0.5, 0.8, 0.92, 0.975, 1, 1.025, 1.08, 1.2, 1.5])  # shares of today's volume
+from lineplan_protocol.operations import engineering, manufacturing
 
 
-async def purchases_for(firm: Firm, state: State, alternatives: int) -> list[Array]:
+async def purchases_for(problem: Problem, trial: Trial, alternatives: int) -> list[Array]:
     """The best purchase for the line's present designs, then the best with more or fewer of each machine."""
-    sheet = await process_sheet(firm, memory=state.memory[ENGINEERING])
-    volumes, last_unit = firm.read(state, MARKETING, VOLUME), firm.volume_costs(state, ENGINEERING)
-    margins = firm.read(state, MARKETING, PRICE) - sheet["outputs"][:, -1] - own_volume_costs(firm, state)
+    sheet, state, chances = await exact_sheet(problem, trial), trial.state, problem.chances[:, None]
+    volumes, last_unit = (
+        state.values[problem.network.targets[problem.volume_pairs]],
+        state.multipliers[problem.volume_pairs] / chances,
+    )
+    margins = (
+        problem.kept_share * problem.prices(state)
+        - sheet.outputs[:, -1]
+        - (problem.volume_costs(state) / chances - last_unit)
+    )
     # Selling less lets the price rise, so the last units are worth only their cost. A straight demand curve
     # through today's price gives the worth of the others.
-    middles = (_LOT_EDGES[1:] + _LOT_EDGES[:-1]) / 2
-    worth = np.minimum(last_unit, margins)[:, None] + 2 * np.outer(
-        np.maximum(margins - last_unit, 0), 1 - middles
+    edges = np.array(LOT_EDGES)
+    middles = (edges[1:] + edges[:-1]) / 2
+    worth = np.minimum(last_unit, margins)[..., None] + 2 * np.maximum(margins - last_unit, 0)[..., None] * (
+        1 - middles
     )
-    lots = np.outer(volumes, np.diff(_LOT_EDGES))
-    none, unlimited = np.zeros(len(firm.machines)), np.full(len(firm.machines), UNLIMITED)
-    best = await purchase(firm, sheet, lots, worth, none, unlimited)
-    if best is None:
+    lots, (fewest, most) = volumes[..., None] * np.diff(edges), problem.purchase_bounds
+    if len(chances) > 1:  # one price serves all the scenarios, so a scenario that sells less just loses sales
+        lots, worth = volumes[..., None], margins[..., None]
+    if (best := await schedule(problem, sheet, lots, worth, (fewest, most))) is None:
         return []
-    bought, each = best["bought"], np.eye(len(none))
-    wanted = np.flatnonzero((bought > 0) | (firm.bought(state) > 1e-3))
-    bounds = [(none, np.where(each[m], bought - 1, unlimited)) for m in wanted if bought[m] > 0]
-    bounds += [(each[m] * (bought + 1), unlimited) for m in wanted]
+    bought, each = best.bought, np.eye(len(most), dtype=bool)
+    wanted = np.flatnonzero((bought > 0) | (trial.bought > 1e-3))
+    bounds = [(fewest, np.where(each[m], bought - 1, most)) for m in wanted if bought[m] > fewest[m]]
+    bounds += [(np.where(each[m], bought + 1, fewest), most) for m in wanted if bought[m] < most[m]]
     others = await asyncio.gather(
-        *(purchase(firm, sheet, lots, worth, *b) for b in bounds[: 2 * alternatives])
+        *(schedule(problem, sheet, lots, worth, pair) for pair in bounds[: 2 * alternatives])
     )
-    ranked = sorted((found for found in others if found), key=lambda found: -found["value"])
-    return _distinct([bought, *(found["bought"] for found in ranked)], ())[: 1 + alternatives]
+    ranked = sorted((found for found in others if found), key=lambda found: -found.value)
+    return _distinct([bought, *(found.bought for found in ranked)], ())[: 1 + alternatives]
 
 
 def around(bought: Array, fractional: Array) -> list[Array]:
@@ -50,8 +56,8 @@ def around(bought: Array, fractional: Array) -> list[Array]:
     each = np.eye(len(bought))
     fewer = [bought - each[machine] for machine in np.flatnonzero(bought)]
     wanted = each[fractional > bought + 1e-3]
-    swaps = [less + one for less in fewer for one in (*wanted, *each)]
-    nearby = [*fewer, *(bought + one for one in wanted), np.floor(fractional + 1e-3), *swaps]
+    swaps = [less + one for less in fewer for one in wanted] + [less + one for one in each for less in fewer]
+    nearby = [*fewer, *(bought + one for one in wanted), np.floor(fractional + 1e-3), 0 * bought, *swaps]
     return _distinct(nearby, [tuple(bought)])
 
 
@@ -59,22 +65,56 @@ def _distinct(purchases: list[Array], known: Collection[tuple[float, ...]]) -> l
     return [np.array(key) for key in dict.fromkeys(tuple(p.tolist()) for p in purchases) if key not in known]
 
 
-async def under_purchase(firm: Firm, state: State, bought: Array) -> State | None:
-    """A start for the same line in a plant with exactly these machines. None if that plant cannot make it."""
-    terms = {**state.terms, **firm.terms(bought, bought)}
-    hours = firm.responses(state)[:, firm.outputs + 1 :]
-    if not hours[:, terms[ENGINEERING]["available"] == 0].any() and (hours.sum(axis=1) > 0).all():
-        return replace(state, terms=terms)
-    reply = await firm.ask_engineering(
-        "refit",
-        terms[ENGINEERING],
-        engineering_rows(firm, state),
-        found=(),
-        memory=state.memory[ENGINEERING].shape[1:],
-        outputs=(firm.outputs,),
-        hours=(len(firm.machines),),
+async def allowed(problem: Problem, purchases: Sequence[Array]) -> list[Array]:
+    """Those that are within the search's bounds and the plant's limits."""
+    fewest, most = problem.purchase_bounds
+    within = [bought for bought in purchases if ((fewest <= bought) & (bought <= most)).all()]
+    if not problem.plant.limits:
+        return within
+    idle = np.zeros(len(problem.scenarios) * len(most))
+    checks = (
+        problem.manufacturing.ask(manufacturing.Check(bought=bought, hours=idle, lifted=problem.lifted))
+        for bought in within
     )
-    if not reply["found"].all():
-        return None
-    line = Designs(reply["memory"], reply["outputs"], reply["hours"], firm.kinds)
-    return await seat(firm, line, firm.read(state, MARKETING, PRICE), firm.hour_values(state), terms)
+    return [
+        bought
+        for bought, verdict in zip(within, await asyncio.gather(*checks), strict=True)
+        if not verdict.faults
+    ]
+
+
+async def under_purchases(
+    problem: Problem, trial: Trial, purchases: Sequence[tuple[Array, Array]]
+) -> list[Trial]:
+    """Starts for the same line, each with its purchase between two bounds.
+
+    A product that such a plant cannot make is redesigned, or else withdrawn.
+    """
+    line, on_sale = trial.line(problem), trial.terms.withdrawn == 0
+    bound = [
+        replace(trial, terms=replace(trial.terms, fewest=fewest, most=most)) for fewest, most in purchases
+    ]
+    idle = on_sale & ~problem.responses(trial.state).volumes.any(axis=-1)  # so its hours tell nothing
+    fits = [not ((line.hours @ each.terms.lacking(problem) > 0) & on_sale | idle).any() for each in bound]
+    moved = [each for each, fit in zip(bound, fits, strict=True) if not fit]
+    starts = []
+    if moved:
+        designs, rows = await designs_for(
+            problem, engineering.Refit(**Subproblems.of(problem, moved).fields(problem))
+        )
+        for number, each in enumerate(moved):
+            own = rows // problem.products == number
+            products = rows[own] % problem.products
+            withdrawn = np.maximum(each.terms.withdrawn, ~np.isin(np.arange(problem.products), products))
+            if not withdrawn.all() and (problem.marketing.revision > 1 or own.sum() == problem.products):
+                refitted = line.replacing(products, designs.take(own))
+                starts.append(
+                    Start(
+                        refitted,
+                        problem.prices(trial.state),
+                        trial.hour_values,
+                        replace(each.terms, withdrawn=withdrawn),
+                        trial,
+                    )
+                )
+    return [each for each, fit in zip(bound, fits, strict=True) if fit] + await seat(problem, starts)

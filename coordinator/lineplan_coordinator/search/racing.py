@@ -1,127 +1,121 @@
-"""Trials: coordinations that run side by side, of which only the promising go on."""
+"""Running trials side by side, and giving up those that fall behind."""
 
-import asyncio
-from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lineplan_coordinator.admm.coordination import coordinate
-from lineplan_coordinator.admm.step import State
-from lineplan_coordinator.line.problem import Firm
-from lineplan_coordinator.search.convoy import Convoy
-from lineplan_protocol.roles import ENGINEERING
+from lineplan_coordinator.admm.step import Indices, States
+from lineplan_coordinator.events import Entry, Listener, RoundEnded, ignore
+from lineplan_coordinator.line.problem import Problem
+from lineplan_coordinator.line.responders import responders
+from lineplan_coordinator.line.trial import Trial
+from lineplan_coordinator.search import tuning
+from lineplan_protocol.operations.common import SolverStatus
 
-SEARCH_TOLERANCE = 3e-3  # profit is then right to about its square
-
-
-def final_tolerance(products: int) -> float:
-    """Gaps are measured against one product, which matters to the profit only by its share of the line."""
-    return min(1e-3, 1e-5 * max(1.0, products / 4))
+Judge = Callable[[Indices, States], NDArray[np.bool_]]  # marks the trials to give up
 
 
-class Entry(NamedTuple):
-    """One round, as the history lists it."""
+class Heats:
+    """Judges a race. At each heat only so many go on, and none that is far behind."""
 
-    stage: str
-    trial: int
-    parent: int  # the trial that this one began from; 0 for none
-    round: int
-    profit: float
-    gap: float
-    dual_residual: float
+    def __init__(self, entrants: int, winners: int, products: int, to_beat: float) -> None:
+        self._winners, self._products, self._to_beat = winners, products, to_beat
+        places = max(winners + 1, (entrants + 1) // 2), winners + 1, winners
+        self._heats = {
+            rounds: (count, behind) for (rounds, behind), count in zip(tuning.HEATS, places, strict=True)
+        }
+        self._profits, self._rounds = np.full(entrants, -np.inf), 0
 
-
-@dataclass(frozen=True)
-class Trial:
-    state: State
-    number: int
-    parent: int = 0
-    explored: int = 0  # how many batches of moves have been tried from it
-    equipped: bool = False  # purchases have been tried for it
-
-    @property
-    def profit(self) -> float:
-        """An estimate. Closing a gap costs about its square, which the Lagrangian leaves out."""
-        return -self.state.objective - self.state.money * self.state.misfit
-
-
-def _terms(trial: Trial) -> bytes:
-    """Equal for trials that ask engineering on the same terms."""
-    terms = sorted(trial.state.terms[ENGINEERING].items())
-    return b"".join(name.encode() + np.asarray(value).tobytes() for name, value in terms)
+    def __call__(self, trials: Indices, states: States) -> NDArray[np.bool_]:
+        self._rounds += 1
+        failed, revenue = states.status == SolverStatus.FAILED, states.money * self._products
+        # A trial whose gaps are still wide is given the benefit of the doubt.
+        hopes = -states.objective
+        self._profits[trials] = np.where(failed, -np.inf, hopes - states.money * states.misfit)
+        ranked = np.sort(self._profits)[::-1]
+        settled = np.maximum(states.gap, states.dual_residual) < tuning.SETTLED
+        out: NDArray[np.bool_] = settled & (
+            hopes
+            < max(self._to_beat, ranked[0]) - tuning.RUNNER_UP * revenue - tuning.SETTLED_BEHIND * revenue
+        )
+        if heat := self._heats.get(self._rounds):
+            places, behind = heat
+            out |= failed | (hopes < max(self._to_beat, ranked[0]) - behind * revenue)
+            out |= self._profits[trials] < ranked[min(places, len(ranked)) - 1]
+        return out
 
 
 @dataclass
 class Track:
-    """Runs trials and keeps their history, in an order that does not depend on who answers first."""
+    """Runs trials, numbers them, and tells of each round."""
 
-    firm: Firm
-    history: list[Entry]
-    observe: Callable[[Entry], None] = field(default=lambda entry: None)
+    problem: Problem
+    listen: Listener = ignore
     trials: int = 0
 
-    def enter(self, states: Sequence[State | None], parent: Trial | None = None) -> list[Trial]:
-        entered = []
-        for state in filter(None, states):
-            self.trials += 1
-            entered.append(Trial(replace(state, rounds=0), self.trials, parent.number if parent else 0))
-        return entered
+    def enter(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Each gets a number of its own. One that had a number already has that as its parent."""
+        first, self.trials = self.trials + 1, self.trials + len(trials)
+        return [
+            replace(
+                trial,
+                state=replace(trial.state, rounds=0),
+                number=number,
+                parent=trial.number or trial.parent,
+                explored=0,
+                branched=False,
+            )
+            for number, trial in enumerate(trials, first)
+        ]
 
     async def run(
-        self, stage: str, trials: Sequence[Trial], tolerance: float, rounds: int, floor: float = -np.inf
+        self,
+        stage: str,
+        trials: Sequence[Trial],
+        tolerance: float,
+        rounds: int,
+        judge: Judge | None = None,
+        problem: Problem | None = None,
     ) -> list[Trial]:
-        """A trial whose profit falls below `floor` is given up."""
-        entries: list[list[Entry]] = [[] for _ in trials]
-        sizes = Counter(map(_terms, trials))
-        convoys = {terms: Convoy(self.firm.departments, size) for terms, size in sizes.items()}
+        """`problem` is the track's own, perhaps under other conditions."""
+        if not trials:
+            return []
+        problem = problem or self.problem
+        network, names = problem.network, np.array([(trial.number, trial.parent) for trial in trials])
 
-        async def one(trial: Trial, log: list[Entry]) -> Trial:
-            def note(state: State) -> bool:
-                log.append(
-                    Entry(
-                        stage,
-                        trial.number,
-                        trial.parent,
-                        state.rounds,
-                        -state.objective,
-                        state.gap,
-                        state.dual_residual,
-                    )
+        def observe(running: Indices, states: States) -> NDArray[np.bool_] | None:
+            figures = *names[running].T, states.rounds, -states.objective, states.gap, states.dual_residual
+            entries = [
+                Entry(stage, *row) for row in zip(*(column.tolist() for column in figures), strict=True)
+            ]
+            best = int((states.objective + states.money * states.misfit).argmin())
+
+            def gaps() -> dict[str, float]:
+                values = states.values[best]
+                return network.largest_by_link(
+                    np.abs(values[network.targets] - values[network.responses]) / states.scales[best]
                 )
-                self.observe(log[-1])
-                return -state.objective < floor
 
-            convoy, state = convoys[_terms(trial)], trial.state
-            try:
-                if not state.rounds or state.error > tolerance:
-                    state = await coordinate(convoy, self.firm.network, state, tolerance, rounds, note)
-            finally:
-                convoy.leave()
-            return replace(trial, state=state)
+            self.listen(RoundEnded(entries, entries[best], gaps))
+            return judge(running, states) if judge else None
 
-        try:
-            return list(await asyncio.gather(*map(one, trials, entries)))
-        finally:
-            self.history += [entry for log in entries for entry in log]
+        ends = await coordinate(
+            network,
+            responders(problem, trials),
+            [trial.state for trial in trials],
+            tolerance,
+            rounds,
+            observe,
+        )
+        return [replace(trial, state=state) for trial, state in zip(trials, ends, strict=True)]
 
     async def race(
-        self, stage: str, trials: Sequence[Trial], winners: int, to_beat: float | None = None
+        self, stage: str, trials: Sequence[Trial], winners: int, to_beat: float = -np.inf
     ) -> list[Trial]:
-        """The best few, best first. Each heat drops the slower trials, and any that is far behind."""
-        heats = [
-            (4, max(winners + 1, (len(trials) + 1) // 2), 0.02),
-            (7, winners + 1, 0.006),
-            (9, winners, 0.003),
-        ]
-        for rounds, places, behind in heats:
-            trials = sorted(await self.run(stage, trials, SEARCH_TOLERANCE, rounds), key=lambda t: -t.profit)
-            if not trials:
-                break
-            best = trials[0].profit if to_beat is None else max(to_beat, trials[0].profit)
-            revenue = trials[0].state.money * self.firm.products
-            # A trial whose gaps are still wide is given the benefit of the doubt.
-            trials = [t for t in trials[:places] if -t.state.objective >= best - behind * revenue]
-        return sorted(await self.run(stage, trials, SEARCH_TOLERANCE, 24), key=lambda t: -t.profit)
+        """All of them as they ended, best first."""
+        judge = Heats(len(trials), winners, self.problem.products, to_beat)
+        ended = await self.run(stage, trials, tuning.SEARCH_TOLERANCE, tuning.RACE_ROUNDS, judge)
+        return sorted(ended, key=lambda trial: -trial.profit)

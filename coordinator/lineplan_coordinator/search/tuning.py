@@ -1,30 +1,121 @@
-"""How hard the search tries. In rounds, so that a plan does not depend on the machine's speed."""
+"""The search's constants, each with its reason. Effort is counted in rounds and never in seconds, so that a
+plan does not depend on the machine's speed. Gains and losses are shares of the line's revenue.
+"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+# Coordination
+SEARCH_TOLERANCE = 3e-3  # a trial's profit is then right to about its square
+PLAN_TOLERANCE = 1e-5  # for up to 4 products; see `plan_tolerance`
+VALUE_TOLERANCE = 1e-3  # for the multipliers that the report gives as the worth of an hour
+CLOSING_PASSES = 3  # each to a quarter of the last one's tolerance, while the plan earns less than promised
+CLOSED_TOGETHER = 3  # lines, of those whose estimates are within CLOSE_RIVAL of the best
+CLOSE_RIVAL = 2e-4
+
+# Races. After so many rounds, a trial is given up if it is this far behind. Early estimates are rough.
+HEATS = ((4, 0.02), (10, 0.006), (18, 0.003))
+RACE_ROUNDS = 40
+SETTLED = 0.02  # with an error under this, a trial's estimate is good to about SETTLED_BEHIND
+SETTLED_BEHIND = 1e-3
+
+# What counts
+GAIN = 5e-5  # less does not keep the search going, being about the error of an estimate
+TWIN_PROFIT = 8 * GAIN  # lines nearer than this in profit and
+TWIN_DISTANCE = 0.1  # this in every surveyed range are the same line
+RUNNER_UP = 3e-3  # a line this near the best may overtake it after one move
+NEGLIGIBLE_LOSS = 7e-4  # to whole machines or rounding: no move could win back enough to matter
+COSTLY_LOSS = 2e-3  # from here, whole machines shape the designs, so other purchases get fresh lines
+WIDEST_LOSS = 0.02  # however costly rounding is, a line further behind is not explored
+LEVEL_BUDGETS = (0.65, 1.5, 2.0)  # of the effort's rounds, by which each level of the search must end
+
+# Starts
+WISHES = 32  # groups of buyers: more gave no better plans
+FITS = 4  # designs for one wish: the plain one, and other fits to the machines
+ENUMERATED = 160  # sets of discrete choices, up to which the catalogue has them all
+VARIETY = 0.7  # the share of the catalogue that is hidden from all but the first two starts
+FULLNESS = (
+    0.0,
+    0.5,
+    0.25,
+    0.8,
+)  # whether our machines will be full is unknown, so the starts take these views
+WISH_WEIGHT = 0.25  # of the top price: what a unit of utility is taken to be worth to one buyer
+ASSORTMENT_RESTARTS = 100  # reach all 70 published references; one reaches 66
+
+# Moves
+SOURCES = 24  # products that are redesigned in one step, however long the line
+REPLACED = 400  # products considered for replacement in one step
+SHORT_LINE = 12  # up to this many products, moves are tried one at a time
+JUMPS = (0.3, 0.1)  # in surveyed ranges: coordination mostly covers the shorter distances by itself
+DOUBTFUL = 1.5  # times its fixed cost: the others adapt to a withdrawal, so it gains more than its estimate
+VARIATIONS = 64  # designs that differ from one product in its discrete choices
+SCREENED = 3  # moves that are priced for each one that is coordinated, where choices make prices a good guide
+PARTNERS = 3  # the nearest variants of a part that a product tries to adopt
+ROUNDINGS = 3  # sets of price points that are coordinated for each line
+LOT_EDGES = (
+    0,
+    0.5,
+    0.8,
+    0.92,
+    0.975,
+    1,
+    1.025,
+    1.08,
+    1.2,
+    1.5,
+)  # of a volume: fine where a machine is decided
+
+# Explanations
+NEAR_COPY = 0.05  # the distance between characteristics, in surveyed ranges
+OTHER_PURCHASES = 3
+MOST_REVISIONS = 2  # times that a side search may find a better plan, which is then explained in turn
+
+
+def plan_tolerance(products: int) -> float:
+    """Gaps are measured against one product, which matters to the profit only by its share of the line."""
+    return min(1e-3, PLAN_TOLERANCE * max(1.0, products / 4))
 
 
 @dataclass(frozen=True)
 class Effort:
-    rounds: int  # after which no new step begins; half as many again where whole machines are costly
+    rounds: int  # summed over the trials; see LEVEL_BUDGETS
     starts: int
     moves: int  # in a batch
     depth: int  # batches of moves that must fail before a line counts as the best in its neighbourhood
     width: int  # lines that are pursued at once
     purchases: int  # alternatives to the integer program's best
+    restarts: int = 0  # further sets of starts, each of which is tried only if the last one paid
 
 
-def effort_for(products: int) -> Effort:
-    """A long line gets fewer steps, each of which moves many products: its local optima differ less."""
+EFFORTS = ("quick", "normal", "thorough")
+
+
+def effort_for(products: int, rugged: bool, level: str = "normal") -> Effort:
+    """A long line gets fewer steps, each of which moves many products: its local optima differ less.
+
+    A study is `rugged` if it has discrete choices or shared parts, and so many more local optima.
+    """
     rounds = 2000 if products <= 8 else 1200 if products <= 32 else min(1000, max(200, 400_000 // products))
-    if products <= 32:
-        return Effort(rounds, starts=12, moves=12, depth=1 if products <= 4 else 3, width=2, purchases=3)
-    if products <= 128:
-        return Effort(rounds, starts=6, moves=8, depth=2, width=1, purchases=2)
-    return Effort(min(rounds, 500), starts=2, moves=4, depth=2, width=1, purchases=1)
+    if products > 128:
+        effort = Effort(min(rounds, 500), starts=2, moves=4, depth=2, width=1, purchases=1)
+    elif products > 32:
+        effort = Effort(rounds, starts=6, moves=8, depth=2, width=1, purchases=2)
+    elif rugged:
+        effort = Effort(3 * rounds, starts=16, moves=16, depth=2, width=3, purchases=3, restarts=2)
+    else:
+        effort = Effort(rounds, starts=12, moves=12, depth=1 if products <= 4 else 3, width=2, purchases=3)
+    if level == "quick":
+        return Effort(effort.rounds // 3, max(2, effort.starts // 3), max(4, effort.moves // 2), 1, 1, 1)
+    if level == "thorough":
+        wider = replace(effort, starts=2 * effort.starts, depth=effort.depth + 2, width=2 * effort.width)
+        return replace(
+            wider, rounds=5 * effort.rounds, purchases=effort.purchases + 2, restarts=effort.restarts + 3
+        )
+    return effort
 
 
 def effort_aside(products: int) -> Effort:
-    """For a plan that is only wanted for comparison."""
+    """For a plan that is only wanted for comparison, and starts from the main one."""
     if products <= 32:
         return Effort(200, starts=4, moves=5, depth=1, width=1, purchases=2)
     return Effort(0, starts=0, moves=4, depth=1, width=1, purchases=0)

@@ -1,0 +1,69 @@
+"""The closing passes: coordinate the best lines closely, until their exact plans earn what they promise."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lineplan_coordinator.line.plan import Plan
+from lineplan_coordinator.line.trial import Trial
+from lineplan_coordinator.search import tuning
+from lineplan_coordinator.search.method import Method
+from lineplan_coordinator.search.racing import Judge
+
+STAGE = "exact plan"
+
+_SAME_PROFIT = 1e-6  # of revenue: a closer coordination of one line may earn this much less
+_GAPS_IN_A_DISTANCE = 6.0  # the most by which agreed gaps can shorten the distance between two products
+
+
+def clearance_for(tolerance: float, min_distance: float) -> float:
+    """The least multiple of the distance, and of the goals, that still holds when the gaps are closed."""
+    return 1 + min(_GAPS_IN_A_DISTANCE * tolerance / min(min_distance or 1.0, 0.2), 0.05)
+
+
+async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
+    progress, tolerance = method.progress, method.tolerance
+    for _ in range(tuning.CLOSING_PASSES):
+        problem = method.problem.under(clearance=clearance_for(tolerance, method.problem.market.min_distance))
+        trials = await method.track.run(STAGE, trials, tolerance, rounds, _hopeless(progress.plan), problem)
+        plans = [await method.settle(trial, problem) for trial in trials]
+        if progress.plan is None or not any(plans):
+            # A rule of the user's own department holds only as closely as the links agree.
+            tolerance = min(1e-7, tolerance / 100)
+            continue
+        best = progress.plan
+        for trial, plan in zip(trials, plans, strict=True):
+            agreed = trial.state.agreed(method.tolerance)
+            if (
+                plan
+                and agreed
+                and plan.profit >= best.profit - _SAME_PROFIT * plan.revenue
+                and not _is_closed(method)
+            ):
+                progress.plan, progress.source = plan, trial
+        # In a full plant, a long line's small gaps all point one way and add up to sales that are lost.
+        promised = best.profit + tuning.GAIN * best.revenue
+        trials = [trial for trial in trials if trial.profit > promised and trial.state.error <= tolerance]
+        if not trials:
+            return
+        tolerance /= 4
+
+
+def _hopeless(best: Plan | None) -> Judge:
+    floor = best.profit - tuning.SETTLED_BEHIND * best.revenue if best else -np.inf
+    return lambda trials, states: (-states.objective < floor) & (states.gap < tuning.SEARCH_TOLERANCE)
+
+
+def _is_closed(method: Method) -> bool:
+    source = method.progress.source
+    return source is not None and source.state.agreed(method.tolerance)
+
+
+def reopened(method: Method, plan: Plan, source: Trial) -> Trial | None:
+    """The start that has the plan's own discrete decisions, if the plan came in passing from a rough trial.
+    """
+    if _is_closed(method) or not plan.made.any():
+        return None
+    prices = plan.prices if method.problem.market.price_points is not None else None
+    return replace(source, terms=replace(source.terms, withdrawn=1 - plan.made, prices=prices))

@@ -1,0 +1,49 @@
+"""Change a product's discrete choices: in one product, in all at once, or in all that share a part."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lineplan_coordinator.line.subproblems import designs_for
+from lineplan_coordinator.search import tuning
+from lineplan_coordinator.search.moves.neighbourhood import Move, Neighbourhood, Swap, best_first
+from lineplan_protocol.operations import engineering
+
+
+async def choices(near: Neighbourhood) -> list[list[Move]]:
+    if not near.problem.has_choices:
+        return []
+    fields = near.subproblems.take(near.sources).fields(near.problem)
+    designs, rows = await designs_for(
+        near.problem, engineering.Vary(**fields, count=tuning.VARIATIONS, seed=near.seed)
+    )
+    swaps = sorted(await near.value_own(designs, near.sources[rows]), key=lambda swap: -swap.gain)
+    best = list({swap.product: swap for swap in reversed(swaps) if swap.gain > 0}.values())
+    best.sort(key=lambda swap: -swap.gain)
+    together = [
+        Move.of(*best[:size])
+        for size in sorted({len(best), len(best) // 2, 2}, reverse=True)
+        if 1 < size <= len(best)
+    ]
+    single = best_first(map(Move.of, swaps))
+    return [together, single[::2], single[1::2], best_first(_of_shared_parts(near, swaps))]
+
+
+def _of_shared_parts(near: Neighbourhood, swaps: list[Swap]) -> Iterator[Move]:
+    """All the products that share a part make the same change to it. `swaps` come best first."""
+    tooling = near.problem.tooling
+    variants = tooling.planned_variants(near.line.defining, near.terms.ties)
+    for part in tooling.shareable:
+        columns = tooling.defines[part] & ~tooling.continuous
+        groups: dict[tuple[int, bytes], dict[int, Swap]] = {}
+        for swap in swaps:
+            assert swap.designs is not None
+            if (
+                (new := swap.designs.defining[swap.row, columns]) != near.line.defining[swap.product, columns]
+            ).any():
+                groups.setdefault((variants[swap.product, part], new.tobytes()), {}).setdefault(
+                    swap.product, swap
+                )
+        for (variant, _), members in groups.items():
+            if 1 < len(members) == np.count_nonzero(variants[near.sources, part] == variant):
+                yield Move.of(*members.values())

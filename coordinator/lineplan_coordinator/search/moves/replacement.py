@@ -1,0 +1,63 @@
+"""Replace a product, or fill an empty place, with a really different design from the catalogue or the line.
+"""
+
+import numpy as np
+
+from lineplan_coordinator.search import tuning
+from lineplan_coordinator.search.moves.neighbourhood import Move, Neighbourhood, Values, best_first
+from lineplan_protocol.department import Array
+
+_BATCH_SIZES, _SMALLEST_BATCH = (
+    4,
+    1 / 27,
+)  # of a long line's gainful replacements, since costs move as a batch grows
+
+
+async def replacements(near: Neighbourhood) -> list[list[Move]]:
+    problem = near.problem
+    options = near.line.take(near.sources).plus(near.catalogue)
+    empty = near.order[near.terms.withdrawn[near.order] > 0]
+    empty = empty[np.unique(problem.product.kinds[empty], return_index=True)[1]]
+    values = await near.value(options, np.concatenate([near.sources, empty]))
+    places = options.characteristics[:, : problem.surveyed] / problem.spans
+    present = near.line.characteristics[values.products, : problem.surveyed] / problem.spans
+    present[len(near.sources) :] = -1e3  # an empty place is far from every design
+    pairs = _jumps(values.gains, places, present, near.wanted)
+    # A new design may suit the parts that the old one shared, or not.
+    single = [
+        Move.of(values.swap(*pair, keeps_ties=bool((rank + near.seed) % 2)))
+        for rank, pair in enumerate(pairs)
+    ]
+    if problem.products <= tuning.SHORT_LINE:
+        return [best_first(single)]
+    # One at a time would take a step for each product, so try the best of a whole pass together.
+    return [
+        in_batches(await near.value(options, near.order[: tuning.REPLACED], in_turn=True)),
+        best_first(single),
+    ]
+
+
+def in_batches(values: Values) -> list[Move]:
+    best = [values.swap(place, int(design)) for place, design in enumerate(values.gains.argmax(axis=1))]
+    found = sorted((swap for swap in best if swap.gain > 0), key=lambda swap: -swap.gain)
+    sizes = (
+        np.geomspace(max(len(found) * _SMALLEST_BATCH, 1), max(len(found), 1), _BATCH_SIZES)
+        .round()
+        .astype(int)
+    )
+    return [Move.of(*found[:size]) for size in np.unique(sizes)[::-1] if size <= len(found)]
+
+
+def _jumps(gains: Array, designs: Array, products: Array, count: int) -> list[tuple[int, int]]:
+    """The best replacements by a really different design, no two of them alike."""
+    jumps: list[tuple[int, int]] = []
+    apart = np.linalg.norm(products[:, None] - designs, axis=2)
+    for far in tuning.JUMPS:
+        left = np.where(apart > far, gains, -np.inf)
+        while len(jumps) < count and np.isfinite(left.max(initial=-np.inf)):
+            product, design = (int(index) for index in np.unravel_index(left.argmax(), left.shape))
+            if (product, design) not in jumps:
+                jumps.append((product, design))
+            alike = np.linalg.norm(products - products[product], axis=1) < far / 3
+            left[np.ix_(alike, np.linalg.norm(designs - designs[design], axis=1) < far)] = -np.inf
+    return jumps

@@ -1,0 +1,34 @@
+"""Retire an existing product or bring it back, perhaps with a new product moving into the room that it
+leaves.
+"""
+
+import asyncio
+
+import numpy as np
+
+from lineplan_coordinator.search.moves.neighbourhood import Move, Neighbourhood, best_first
+
+_FOLLOWED_UP = 3  # of the best switches, for which replacements are valued too
+
+
+async def retirements(near: Neighbourhood) -> list[list[Move]]:
+    may_drop = near.problem.market.may_drop
+    if may_drop is None or not may_drop.any():
+        return []
+    gains = (await near.value(near.line.take([0]), near.order[:0])).reply.switch_gains
+    single = best_first(
+        Move(float(gains[each]), switched=(each,)) for each in np.flatnonzero(may_drop).tolist()
+    )
+    gainful = tuple(move.switched[0] for move in single if move.gain > 0)
+    together = [Move(float(gains[list(gainful)].sum()), switched=gainful)] * (len(gainful) > 1)
+
+    async def followed_up(move: Move) -> Move:
+        retired = near.terms.retired.copy()
+        retired[move.switched[0]] = 1 - retired[move.switched[0]]
+        values = await near.value(near.catalogue, near.order[: len(near.sources) + 1], retired)
+        place, design = divmod(int(values.gains.argmax()), near.catalogue.size)
+        swap = values.swap(place, design, keeps_ties=False)
+        return move._replace(gain=move.gain + swap.gain, swaps=(swap,))
+
+    followed = await asyncio.gather(*map(followed_up, single[: _FOLLOWED_UP * bool(near.catalogue.size)]))
+    return [together + single, best_first(followed)]

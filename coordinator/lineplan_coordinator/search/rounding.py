@@ -1,0 +1,94 @@
+"""Price points and whole numbers: the starts in which a line's relaxed values are rounded and held."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lineplan_coordinator.line.problem import Problem
+from lineplan_coordinator.line.settling import Guide
+from lineplan_coordinator.line.subproblems import Subproblems, designs_for
+from lineplan_coordinator.line.trial import Trial
+from lineplan_protocol.department import Array
+from lineplan_protocol.operations import engineering, marketing
+from lineplan_protocol.roles import ENGINEERING
+
+# How firmly the plant holds to its volumes is unknown, so prices are rounded for an idle one and for a full
+# one.
+_FIRMNESS = (0.0, 3.0)
+
+
+async def rounded(problem: Problem, trials: Sequence[Trial], count: int) -> list[Trial]:
+    """Up to about `count` starts for each trial. They keep its multipliers."""
+    trials = [replace(trial, terms=replace(trial.terms, rounded=False, prices=None)) for trial in trials]
+    if not trials:
+        return []
+    if problem.product.relaxed:
+        trials = await _with_whole_numbers(problem, trials)
+    prices: list[list[Array | None]] = (
+        await _price_points(problem, trials, count)
+        if problem.market.price_points is not None and trials
+        else [[None]] * len(trials)
+    )
+    return [
+        replace(trial, terms=replace(trial.terms, rounded=True, prices=each))
+        for trial, sets in zip(trials, prices, strict=True)
+        for each in sets
+    ]
+
+
+async def _with_whole_numbers(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
+    tooling, products = problem.tooling, problem.products
+    defining = np.concatenate([trial.line(problem).defining for trial in trials])
+    adopted = np.zeros(defining.shape)
+    if (
+        tooling.whole.any()
+    ):  # tied products must round alike, so they take their common target's nearest value
+        subproblems = [trial.penalty(problem).goal for trial in trials]
+        defining[:, tooling.continuous] = problem.columns(np.concatenate(subproblems)).shared
+        adopted[:, tooling.continuous] = np.concatenate([trial.terms.tied for trial in trials])
+        adopted, defining = adopted * tooling.whole, np.where(tooling.whole, defining.round(), defining)
+    request = engineering.Round(
+        **Subproblems.of(problem, trials).fields(problem), adopted=adopted, defining=defining, count=1
+    )
+    designs, rows = await designs_for(problem, request)
+    found = []
+    for number, trial in enumerate(trials):
+        own = rows // products == number
+        missing = ~np.isin(np.arange(products), rows[own] % products)
+        if not (missing & (trial.terms.withdrawn == 0)).any():
+            line = trial.line(problem).replacing(rows[own] % products, designs.take(own))
+            found.append(
+                replace(
+                    trial,
+                    start=line,
+                    state=replace(trial.state, memory={**trial.state.memory, ENGINEERING: line.memory}),
+                )
+            )
+    return found
+
+
+async def _price_points(problem: Problem, trials: Sequence[Trial], count: int) -> list[list[Array | None]]:
+    views = _FIRMNESS[: 1 + (count > 1 and bool(problem.machines))]
+    asked = [(trial, Guide.of(problem, trial), firmness) for trial in trials for firmness in views]
+    lines = [problem.responses(trial.state) for trial, _, _ in asked]
+    request = marketing.RoundPrices(
+        characteristics=np.array([line.characteristics[:, : problem.surveyed] for line in lines]),
+        prices=np.array([guide.prices for _, guide, _ in asked]),
+        unit_costs=np.array([line.unit_costs for line in lines]),
+        volumes=np.array([guide.volumes.ravel() for _, guide, _ in asked]),
+        volume_costs=np.array([guide.volume_costs.ravel() for _, guide, _ in asked]),
+        volume_weights=np.array([firmness * guide.weights.ravel() for _, guide, firmness in asked]),
+        withdrawn=np.array([trial.terms.withdrawn for trial, _, _ in asked]),
+        retired=np.array([trial.terms.retired for trial, _, _ in asked]),
+        count=count,
+    )
+    reply = await problem.marketing.ask(request)
+    prices, found = (
+        reply.prices.reshape(len(trials), -1, problem.products),
+        reply.found.reshape(len(trials), -1) > 0,
+    )
+    return [
+        list({each.tobytes(): each for each in sets[kept]}.values())
+        for sets, kept in zip(prices, found, strict=True)
+    ]
