@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lineplan.api import compare, evaluate, solve, sweep
-    from lineplan.comparison import Comparison, Sweep
+    from lineplan.comparison import Comparison, Sweep, ValueSweep
     from lineplan.hierarchy import Agreement, coordinate, serve
     from lineplan.result import Result, Status, load_result
     from lineplan.study import Study, load_study
@@ -24,6 +24,7 @@ __all__ = [
     "StudyError",
     "Subproblem",
     "Sweep",
+    "ValueSweep",
     "Variable",
     "compare",
     "coordinate",
@@ -38,7 +39,7 @@ __all__ = [
 
 # Imported on first use: the command line starts its workers before it loads NumPy.
 _HOMES = {
-    "lineplan.comparison": ("Comparison", "Sweep"),
+    "lineplan.comparison": ("Comparison", "Sweep", "ValueSweep"),
     "lineplan.hierarchy": ("Agreement", "coordinate", "serve"),
     "lineplan.api": ("compare", "evaluate", "solve", "sweep"),
     "lineplan.result": ("Result", "Status", "load_result"),

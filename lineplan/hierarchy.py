@@ -74,7 +74,7 @@ def coordinate(
     watcher = Watcher(progress)
 
     async def work(hub: "Hub") -> Agreement:
-        from lineplan.run.execute import unless_stopped
+        from lineplan.run.stopping import unless_stopped
 
         return await unless_stopped(_agree(hub, list(departments), tolerance, watcher), watcher)
 
@@ -85,34 +85,37 @@ def coordinate(
 async def _agree(hub: "Hub", roles: list[str], tolerance: float, watcher: Watcher) -> Agreement:
     from lineplan_coordinator.admm import coordination
     from lineplan_coordinator.admm.hierarchy import introduce
-    from lineplan_coordinator.admm.step import State
-    from lineplan_coordinator.replies import having
-    from lineplan_coordinator.search.racing import Entry
+    from lineplan_coordinator.admm.step import Indices, States
+    from lineplan_coordinator.client import Client
+    from lineplan_coordinator.events import Entry, RoundEnded
+    from lineplan_protocol.operations.common import Check
 
-    def observe(state: State) -> None:
+    def observe(trials: Indices, states: States) -> None:
+        state = states.one(0)
         entry = Entry("coordinating", 1, 0, state.rounds, -state.objective, state.gap, state.dual_residual)
-        watcher.round(entry, state.rounds, None)
+        watcher.hear(RoundEnded([entry], entry, dict))
 
-    network, state = await introduce(hub, roles)
-    state = await coordination.coordinate(hub, network, state, tolerance, _MOST_ROUNDS, observe)
-    check = having(cost=float, faults=str)
+    clients = [Client(hub, role) for role in roles]
+    network, start = await introduce(clients)
+    responders = {client.role: coordination.plain_responder(client) for client in clients}
+    (state,) = await coordination.coordinate(network, responders, [start], tolerance, _MOST_ROUNDS, observe)
     replies = await asyncio.gather(
-        *(hub.call(role, "check", {"memory": state.memory.get(role)}, check) for role in roles)
+        *(client.ask(Check(memory=state.memory.get(client.role))) for client in clients)
     )
-    faults = [fault for reply in replies for fault in reply["faults"]]
+    faults = [fault for reply in replies for fault in reply.faults]
     return Agreement(
         status=Status.INFEASIBLE
         if faults
         else Status.CONVERGED
-        if state.error <= tolerance
+        if state.agreed(tolerance)
         else Status.ROUND_LIMIT,
-        cost=sum(reply["cost"] for reply in replies),
+        cost=sum(reply.cost for reply in replies),
         links={
             name: float(state.values[network.place(party.role, name)][0])
             for name, (party, _) in network.owners.items()
         },
         variables={
-            role: {name: float(values[0]) for name, values in reply.get("variables", {}).items()}
+            role: {name: float(values[0]) for name, values in (reply.variables or {}).items()}
             for role, reply in zip(roles, replies, strict=True)
         },
         gap=state.gap,

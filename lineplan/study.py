@@ -24,11 +24,11 @@ class Study:
     cases: Mapping[str, str]  # each case's description
     _file: StudyFile = field(repr=False)
 
-    def check(self) -> None:
-        """Raise StudyError with everything that would stop a solve, in the base study or in any case."""
+    def check(self) -> list[str]:
+        """Raise StudyError with everything that would stop a solve, in any case. Else give the warnings."""
         from lineplan.run.checking import check_study
 
-        check_study(self.folder)
+        return check_study(self.folder)
 
 
 StudyLike: TypeAlias = Study | str | PathLike[str]

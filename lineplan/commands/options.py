@@ -30,6 +30,12 @@ ClusterBind = Annotated[
     str | None,
     Option(metavar="tcp://HOST:PORT", help="With --scheduler: where the cluster reaches this process."),
 ]
+MinDistance = Annotated[
+    float | None,
+    Option(metavar="D", help="The least distance between two products, in place of the study's."),
+]
+Effort = Annotated[str, Option(metavar="LEVEL", help="How hard to search: quick, normal or thorough.")]
+NoForecast = Annotated[bool, Option("--no-forecast", help="Leave out the forecast and its range.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 Connect = Annotated[str, Option(metavar="tcp://HOST:PORT", help="The coordinator's address.")]
 Keys = Annotated[

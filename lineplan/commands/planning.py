@@ -33,6 +33,9 @@ def solve(
     scheduler: options.Scheduler = None,
     bind: options.ClusterBind = None,
     quiet: options.Quiet = False,
+    min_distance: options.MinDistance = None,
+    effort: options.Effort = "normal",
+    no_forecast: options.NoForecast = False,
 ) -> None:
     """Find the most profitable plan: designs, prices, volumes and machines."""
     result = lineplan.solve(
@@ -49,6 +52,9 @@ def solve(
         scheduler=scheduler,
         bind=bind,
         progress=not quiet,
+        min_distance=min_distance,
+        effort=effort,
+        forecast=not no_forecast,
     )
     show(result, out)
 
@@ -70,6 +76,9 @@ def compare(
     scheduler: options.Scheduler = None,
     bind: options.ClusterBind = None,
     quiet: options.Quiet = False,
+    min_distance: options.MinDistance = None,
+    effort: options.Effort = "normal",
+    no_forecast: options.NoForecast = False,
 ) -> None:
     """Solve a study and each of its cases, and set them side by side."""
     comparison = lineplan.compare(
@@ -86,6 +95,9 @@ def compare(
         scheduler=scheduler,
         bind=bind,
         progress=not quiet,
+        min_distance=min_distance,
+        effort=effort,
+        forecast=not no_forecast,
     )
     show(comparison, out, comparison.failures)
 
@@ -99,12 +111,28 @@ def _sizes(text: str) -> list[int]:
     return [size for part in parts if part for size in range(int(part[1]), int(part[2] or part[1]) + 1)]
 
 
+def _varied(texts: list[str]) -> tuple[str, list[float]]:
+    from lineplan.run.varied_number import parse_vary
+
+    if len(texts) > 1:
+        raise StudyError("A sweep varies one number. Give --vary once, and set the others in a case.")
+    return parse_vary(texts[0])
+
+
 def sweep(
     study: options.StudyName,
     out: options.Out,
     products: Annotated[
         str | None,
         typer.Option(metavar="SIZES", help="Such as 1-8 or 2,4,8. By default 1 to twice the study's."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="Vary a number of the study instead, as in steel_price=0.004,0.005 or budget=0:1.5e6:4 "
+            "(from, to, count).",
+        ),
     ] = None,
     case: options.Case = None,
     seed: options.Seed = 0,
@@ -116,11 +144,15 @@ def sweep(
     scheduler: options.Scheduler = None,
     bind: options.ClusterBind = None,
     quiet: options.Quiet = False,
+    min_distance: options.MinDistance = None,
+    effort: options.Effort = "normal",
+    no_forecast: options.NoForecast = False,
 ) -> None:
-    """Solve for several numbers of products, and recommend one."""
+    """Solve for several numbers of products, or for several values of any number in the study."""
     swept = lineplan.sweep(
         study,
         out,
+        vary=_varied(vary) if vary else None,
         products=None if products is None else _sizes(products),
         case=case,
         seed=seed,
@@ -132,6 +164,9 @@ def sweep(
         scheduler=scheduler,
         bind=bind,
         progress=not quiet,
+        min_distance=min_distance,
+        effort=effort,
+        forecast=not no_forecast,
     )
     show(swept, out, swept.failures)
 

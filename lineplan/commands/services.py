@@ -34,6 +34,9 @@ def coordinator(
         float | None, typer.Option(metavar="S", min=0, help="Give up when a department is absent this long.")
     ] = None,
     quiet: options.Quiet = False,
+    min_distance: options.MinDistance = None,
+    effort: options.Effort = "normal",
+    no_forecast: options.NoForecast = False,
 ) -> None:
     """Coordinate workers that join from elsewhere. It reads only study.toml."""
     from lineplan.launch.hosting import Hosting
@@ -43,7 +46,17 @@ def coordinator(
 
     found = load_study(study)
     job = RunRequest(
-        found, out, line_size(found, case, products), case or "", seed, method, time_limit, resume
+        found,
+        out,
+        line_size(found, case, products),
+        case or "",
+        seed,
+        method,
+        time_limit,
+        resume,
+        min_distance=min_distance,
+        effort=effort,
+        forecast=not no_forecast,
     )
     claim(out, resume, overwrite, found.folder)
     hosting = Hosting([*DEPARTMENTS, *found._file.departments], (), bind, keys, insecure, wait_limit)

@@ -46,8 +46,10 @@ def check(study: options.StudyName) -> None:
     """Find whatever would stop a solve."""
     from lineplan.run.checking import check_study
     from lineplan.study import study_folder
+    from lineplan_protocol.messages import printable
 
-    check_study(study_folder(study))
+    for warning in check_study(study_folder(study)):
+        print(f"Warning: {printable(warning)}")
     print(
         "No problems: the files agree, and a design meets every rule and has a machine for every operation."
     )

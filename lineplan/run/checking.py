@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from lineplan.api import local_hosting
 from lineplan.launch.hosting import host
+from lineplan.run.dispatch import local_hosting
 from lineplan.run.events import Watcher
-from lineplan.run.execute import open_firm, unless_stopped
-from lineplan.run.request import line_size
+from lineplan.run.request import RunRequest, line_size
+from lineplan.run.setup import open_problem
+from lineplan.run.stopping import unless_stopped
 from lineplan.study import load_study
 from lineplan_coordinator.transport.hub import Hub
 from lineplan_protocol.errors import StudyError
@@ -16,7 +17,9 @@ from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.marketing.files import load_markets
 
 
-def check_study(folder: Path) -> None:
+def check_study(folder: Path) -> list[str]:
+    """Raise StudyError with all that would stop a solve. Otherwise give the warnings of likely slips."""
+    warnings: dict[str, None] = {}
     problems: list[str] = []
     loaders: tuple[Callable[[Path], object], ...] = (load_study, load_markets, load_plants, load_products)
     for load in loaders:
@@ -34,7 +37,9 @@ def check_study(folder: Path) -> None:
         seen: set[str] = set()
         for case in ("", *study.cases):
             try:
-                await unless_stopped(open_firm(hub, study, line_size(study, case, None), case), watcher)
+                brief = RunRequest(study, None, line_size(study, case, None), case).brief()
+                problem = await unless_stopped(open_problem(hub, study, brief), watcher)
+                warnings.update(dict.fromkeys(problem.warnings))
             except StudyError as error:
                 problems.extend(
                     f"In the case {case}: " * bool(case) + new for new in error.problems if new not in seen
@@ -44,3 +49,4 @@ def check_study(folder: Path) -> None:
     host(local_hosting(study, 1, None, None, None), set_up_every_case, watcher)
     if problems:
         raise StudyError(*problems)
+    return list(warnings)

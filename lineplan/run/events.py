@@ -1,12 +1,13 @@
-"""Live progress, on standard error and for `lineplan status`."""
+"""Following a run's events: on standard error, for `lineplan status`, and for any other listener."""
 
 import shutil
 import sys
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from lineplan_coordinator.search.racing import Entry
+from lineplan_coordinator.events import Event, Listener, Notice, PlanImproved, RoundEnded, StageBegan
+
+_REDRAW_SECONDS, _LOG_SECONDS = 0.1, 4.0
 
 
 class Watcher:
@@ -15,8 +16,10 @@ class Watcher:
     def __init__(self, show: bool, currency: str = "") -> None:
         self._show, self._currency = show, "".join(filter(str.isprintable, currency))
         self._live = show and sys.stderr.isatty()
-        self._began, self._due, self._drawn, self._stage = time.monotonic(), 0.0, False, ""
+        self._began, self._drawn, self._shown_stage = time.monotonic(), False, ""
+        self._due = self._began + _LOG_SECONDS
         self.status: dict[str, Any] = {}
+        self.listeners: list[Listener] = []
         self.interrupted = False
 
     def clear(self) -> None:
@@ -29,23 +32,51 @@ class Watcher:
             self.clear()
             print(line, file=sys.stderr, flush=True)
 
-    def round(self, entry: "Entry", rounds: int, best_profit: float | None) -> None:
-        self.status.update(
-            stage=entry.stage,
-            round=rounds,
-            gap=entry.gap,
-            dual_residual=entry.dual_residual,
-            best_profit=best_profit,
-        )
-        now = time.monotonic()
-        if not self._show or (now < self._due and entry.stage == self._stage):
+    def begin(self, rounds: int = 0, **status: object) -> None:
+        """A run starts, perhaps after others with the same watcher."""
+        for name in ("round", "gap", "dual_residual"):
+            self.status.pop(name, None)
+        self.status.update(status, best_profit=None)
+        self._rounds = rounds
+
+    _rounds = 0
+
+    def hear(self, event: Event) -> None:
+        if isinstance(event, RoundEnded):
+            self._rounds += len(event.entries)
+            leader = event.leader
+            self.status.update(
+                stage=leader.stage, round=self._rounds, gap=leader.gap, dual_residual=leader.dual_residual
+            )
+        elif isinstance(event, StageBegan):
+            self.status["stage"] = event.stage
+        elif isinstance(event, PlanImproved):
+            self.status["best_profit"] = event.profit
+        elif isinstance(event, Notice):
+            self.log(event.text)
+        for listener in self.listeners:
+            listener(event)
+        self.tick()
+
+    def tick(self) -> None:
+        """Show where the run stands, if that is due. It is called also while nothing happens."""
+        now, status = time.monotonic(), self.status
+        if (
+            not self._show
+            or "stage" not in status
+            or (now < self._due and status["stage"] == self._shown_stage)
+        ):
             return
-        self._stage, self._due = entry.stage, now + (0.1 if self._live else 5.0)
-        best = "" if best_profit is None else f", best plan {best_profit:,.0f} {self._currency}".rstrip()
-        line = (
-            f"{now - self._began:5.1f} s  {entry.stage}: round {rounds}{best}, "
-            f"gap {entry.gap:.0e}, dual {entry.dual_residual:.0e}"
+        self._shown_stage, self._due = (
+            status["stage"],
+            now + (_REDRAW_SECONDS if self._live else _LOG_SECONDS),
         )
+        parts = [f"round {status['round']}"] if "round" in status else []
+        if status.get("best_profit") is not None:
+            parts.append(f"best plan {money(status['best_profit'], self._currency)}")
+        if "gap" in status:
+            parts.append(f"gap {status['gap']:.0e}, dual {status['dual_residual']:.0e}")
+        line = f"{now - self._began:5.1f} s  {status['stage']}{': ' * bool(parts)}{', '.join(parts)}"
         if self._live:
             self._drawn = True
             print(
@@ -56,3 +87,7 @@ class Watcher:
             )
         else:
             self.log(line)
+
+
+def money(amount: float, currency: str) -> str:
+    return f"{amount:{',.0f' if abs(amount) >= 1000 else '.4g'}} {currency}".rstrip()

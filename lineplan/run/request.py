@@ -2,20 +2,24 @@
 
 import tempfile
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from lineplan.run.methods import EVALUATION, METHODS, Listing
 from lineplan.study import Study
+from lineplan_coordinator.search.tuning import EFFORTS
 from lineplan_protocol.errors import StudyError
 from lineplan_services.reading.names import suggest
 from lineplan_services.reading.settings import PRODUCT_COUNT
 
 if TYPE_CHECKING:
     from lineplan.run.given_line import GivenLine
+    from lineplan_coordinator.line.setup import Brief
+    from lineplan_protocol.operations.common import Change
 
-METHODS = ("atc", "sequential", "paper", "all-in-one")
 RESULT, CHECKPOINT, HISTORY = "result.json", "checkpoint.npz", "history.csv"
 _EARLIER = (RESULT, CHECKPOINT, "report.html", "comparison.json", "sweep.json")
 
@@ -32,12 +36,17 @@ class RunRequest:
     resume: bool = False
     line: "GivenLine | None" = None
     asked_at: float = field(default_factory=time.monotonic)
+    min_distance: float | None = None
+    effort: str = "normal"
+    forecast: bool = True
+    changes: "Mapping[str, Sequence[Change]]" = field(default_factory=dict)  # to each department's settings
 
     def __post_init__(self) -> None:
         for name, value, kind in (
             ("products", self.products, Integral),
             ("seed", self.seed, Integral),
             ("time_limit", self.time_limit or 0, Real),
+            ("min_distance", self.min_distance or 0, Real),
         ):
             if not isinstance(value, kind):
                 raise StudyError(f"{name} must be a {'whole ' * (kind is Integral)}number, not {value!r}.")
@@ -48,14 +57,36 @@ class RunRequest:
                 f'There is no method "{self.method}".{suggest(self.method, METHODS)} '
                 f"Choose among {', '.join(METHODS)}."
             )
-        if not 1 <= self.products <= PRODUCT_COUNT.high:
-            raise StudyError(f"A line has 1 to {PRODUCT_COUNT.high:,.0f} products, not {self.products}.")
+        if not 0 <= self.products <= PRODUCT_COUNT.high:
+            raise StudyError(f"A line has 0 to {PRODUCT_COUNT.high:,.0f} products, not {self.products}.")
         if self.seed < 0:
             raise StudyError(f"The seed must be 0 or more, not {self.seed}.")
         if self.time_limit is not None and not self.time_limit > 0:
             raise StudyError(f"The time limit must be above 0 seconds, not {self.time_limit:g}.")
-        if self.resume and (self.out is None or self.method == "all-in-one"):
-            raise StudyError("Resuming needs an output folder, and a method other than all-in-one.")
+        if self.min_distance is not None and not 0 <= self.min_distance < float("inf"):
+            raise StudyError(f"The least distance must be 0 or more, not {self.min_distance:g}.")
+        if self.effort not in EFFORTS:
+            raise StudyError(f'There is no effort "{self.effort}". Choose among {", ".join(EFFORTS)}.')
+        if self.resume and not (self.out and self.listing.resumable):
+            raise StudyError(
+                "Resuming needs an output "
+                f"folder{f', and a method other than {self.method}' * (not self.listing.resumable)}."
+            )
+
+    @property
+    def listing(self) -> Listing:
+        return METHODS[self.method] if self.line is None else EVALUATION
+
+    @property
+    def deadline(self) -> float | None:
+        return self.time_limit and self.asked_at + self.time_limit
+
+    def brief(self, default_distance: float | None = None) -> "Brief":
+        from lineplan_coordinator.line.setup import Brief
+
+        own = list(self.study._file.departments)
+        distance = None if self.min_distance is None else float(self.min_distance)
+        return Brief(self.products, self.case, own, distance, default_distance, self.changes)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -68,6 +99,9 @@ class RunRequest:
             "products": self.products,
             "seed": self.seed,
             "method": self.method,
+            "effort": self.effort,
+            "min_distance": None if self.min_distance is None else float(self.min_distance),
+            "changes": {role: [change.payload() for change in each] for role, each in self.changes.items()},
         }
 
 
@@ -79,7 +113,8 @@ def line_size(study: Study, case: str | None, products: int | None) -> int:
         )
     if products is not None:
         return products
-    return (study._file.cases[case].products if case else None) or study.products
+    own = study._file.cases[case].products if case else None
+    return study.products if own is None else own
 
 
 def claim(out: Path | None, resume: bool, overwrite: bool, inputs: Path | None = None) -> None:

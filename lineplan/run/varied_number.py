@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lineplan_protocol.errors import StudyError
+from lineplan_protocol.operations.common import Change
 from lineplan_services.manufacturing.machine_table import OPTIONAL
 from lineplan_services.reading.names import fold, listing, nearest, quote, squeeze, tidy
 from lineplan_services.reading.settings import Section, is_number
@@ -44,6 +45,17 @@ class VariedNumber:
         """What it may be called: its whole path first, then each ending, with the department or without."""
         endings = [".".join(self.path[start:]) for start in range(len(self.path))]
         return [name for ending in endings for name in (ending, f"{self.department}.{ending}")]
+
+    def changes(self, value: float) -> dict[str, list[Change]]:
+        return {self.department: [Change(path=list(self.path), value=value)]}
+
+
+def read_vary(vary: object, folder: Path, case: str) -> tuple[str, VariedNumber, list[float]]:
+    """The key, the number that it names, and the values of a sweep's `vary`."""
+    match vary:
+        case (str(key), values):
+            return key, find_number(folder, key, case), checked_values(values)
+    raise StudyError(f'vary must be a key and its values, such as ("budget", [0, 5e5]), not {vary!r}.')
 
 
 def find_number(folder: Path, key: str, case: str = "") -> VariedNumber:
@@ -118,7 +130,7 @@ def _cells(settings: Section, key: str, above: _Keys, optional: Iterable[str] = 
         yield from ((*above, tidy(name), column) for column in (*columns, *optional))
 
 
-def checked_values(values: Iterable[float]) -> list[float]:
+def checked_values(values: object) -> list[float]:
     """Ascending, and each once."""
     given = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
     if not given or not all(isinstance(value, Real) and math.isfinite(value) for value in given):

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from lineplan_services.engineering.design import Aim, design_at, improve
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 
 from lineplan.study import EXAMPLES
 from lineplan_protocol.links import Penalty
-from lineplan_services.engineering.design import Aim, design_at, improve
 from lineplan_services.engineering.files import load_products
 from lineplan_services.engineering.model import DesignModel, Setting
 from lineplan_services.manufacturing.files import load_plants

@@ -6,13 +6,13 @@ import shutil
 
 import pytest
 
+import lineplan
 from lineplan.comparison import Shift, ValueSweep
 from lineplan.report import write_sweep_report
 from lineplan.report.charts import plot
 from lineplan.run.varied_number import checked_values, find_number, parse_vary
 from lineplan.study import EXAMPLES
 from lineplan_protocol.errors import StudyError
-from lineplan_protocol.operations.common import Change
 from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.marketing.files import load_markets
 from report.plans import budget_sweep, plan
@@ -75,7 +75,8 @@ def test_an_unclear_key_is_refused(study, key, expected):
 
 def test_the_departments_take_the_paths_found():
     def change(key, value):
-        return [Change(path=list(find_number(KETTLE, key).path), value=value)]
+        (changes,) = find_number(KETTLE, key).changes(value).values()
+        return changes
 
     plant = load_plants(KETTLE, change("Old press.purchase_cost", 7.0) + change("budget", 9.0))[""]
     assert (plant.purchase_cost[plant.names.index("Old press")], plant.budget) == (7.0, 9.0)
@@ -108,6 +109,27 @@ def test_bad_values_are_refused(text):
 def test_bad_values_from_python_are_refused(values):
     with pytest.raises(StudyError, match="A sweep"):
         checked_values(values)
+
+
+@pytest.mark.parametrize(
+    ("asked", "expected"),
+    [
+        ({"vary": "budget"}, "a key and its values"),
+        ({"vary": ("budget", [1]), "products": [1, 2]}, "one thing"),
+    ],
+)
+def test_a_bad_request_is_refused_before_any_work(asked, expected, tmp_path):
+    with pytest.raises(StudyError, match=expected):
+        lineplan.sweep(KETTLE, tmp_path / "out", **asked)
+    assert not (tmp_path / "out").exists()
+
+
+def test_each_value_reaches_its_department_and_a_bad_one_loses_no_other(tmp_path):
+    sweep = lineplan.sweep(KETTLE, tmp_path, vary=("market_size", [2e5, -1, 1e5]), products=[1])
+    assert [(value, plan.market.size) for value, plan in sweep.results.items()] == [(1e5, 1e5), (2e5, 2e5)]
+    assert "market_size" in sweep.failures[-1]
+    assert lineplan.load_result(tmp_path / "value-200000").profit == sweep.results[2e5].profit
+    assert json.loads((tmp_path / "sweep.json").read_text())["path"] == "marketing.market_size"
 
 
 def test_a_sweep_says_where_the_plan_changes(tmp_path):

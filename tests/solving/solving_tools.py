@@ -8,7 +8,7 @@ from functools import cache
 
 from lineplan import load_study
 from lineplan.run.events import Watcher
-from lineplan.run.execute import run_job
+from lineplan.run.execute import execute
 from lineplan.run.request import RunRequest, line_size
 from lineplan.study import EXAMPLES
 from lineplan_coordinator.transport.direct import DirectDepartments
@@ -37,10 +37,10 @@ def departments(study):
 
 def solve_here(study, out=None, products=None, case="", **options):
     study, here = load_study(study), departments(study)
-    job = RunRequest(study, out, line_size(study, case, products), case, **options)
+    job = RunRequest(study, out, line_size(study, case, products), case, **{"forecast": False, **options})
     if out:
         out.mkdir(exist_ok=True)
-    return asyncio.run(run_job(here, here.fingerprints, job, Watcher(show=False)))
+    return asyncio.run(execute(here, here.fingerprints, job, Watcher(show=False)))
 
 
 solved = cache(solve_here)

@@ -1,0 +1,33 @@
+"""Turning a line that the user gives into the decisions that the departments evaluate."""
+
+import numpy as np
+
+from lineplan.run.request import RunRequest
+from lineplan_coordinator.line.problem import Problem
+from lineplan_coordinator.methods.evaluation import Decisions, Evaluation
+from lineplan_coordinator.search.method import Method, Options
+from lineplan_coordinator.search.progress import Progress
+from lineplan_protocol.errors import StudyError
+from lineplan_services.reading.names import listing, quote, suggest
+
+
+def open_evaluation(
+    problem: Problem, options: Options, progress: Progress | None, request: RunRequest
+) -> Method:
+    line = request.line
+    assert line is not None
+    designs, prices, volumes = line.decisions(problem.product.variables, problem.product.options or {})
+    if unknown := sorted(line.retired - set(problem.existing)):
+        raise StudyError(
+            f"{line.source} retires {quote(unknown[0])}, which is not an existing product."
+            f"{suggest(unknown[0], problem.existing)} The study has {listing(problem.existing)}."
+        )
+    withdrawn = 0 * prices if volumes is None else (volumes == 0).astype(float)
+    if set(problem.scenarios) <= line.scenario_volumes.keys():
+        volumes = np.array([line.scenario_volumes[name] for name in problem.scenarios])
+    elif (
+        volumes is not None
+    ):  # one volume cannot stand for several futures, so each of those meets its demand
+        volumes = volumes[None] if len(problem.scenarios) == 1 else None
+    retired = np.array([name in line.retired for name in problem.existing], dtype=float)
+    return Evaluation(problem, options, Decisions(designs, prices, volumes, retired, withdrawn))
