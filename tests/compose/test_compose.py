@@ -84,12 +84,13 @@ class Project:
 
     def exits(self):
         """Each service's exit statuses, once all its containers have stopped."""
-
-        def stopped():
-            found = self.containers()
-            return all(c["State"]["Status"] == "exited" for group in found.values() for c in group) and found
-
-        found = until(stopped, lambda: self.compose("logs"))
+        output_of(
+            "docker", "wait", *(c["Id"] for group in self.containers().values() for c in group), timeout=LIMIT
+        )
+        found = self.containers()
+        assert all(c["State"]["Status"] == "exited" for group in found.values() for c in group), self.compose(
+            "logs"
+        )
         return {service: [c["State"]["ExitCode"] for c in group] for service, group in found.items()}
 
     def shows(self, condition):
