@@ -10,7 +10,7 @@ import sys
 import typer
 
 import lineplan
-from lineplan.commands.app import app
+from lineplan.commands import app
 
 
 def parameters(function):
@@ -59,6 +59,7 @@ names = {}
 for path in [*(f"lineplan:{name}" for name in lineplan.__all__), *sys.argv[1:]]:
     module, _, name = path.partition(":")
     names[path] = describe(getattr(importlib.import_module(module), name))
-program = typer.main.get_command(app)
+# The release builds its parser on import.
+program = typer.main.get_command(app.app if hasattr(app, "app") else app.build_app(app.load_commands()))
 commands = {"": flags(program), **{name: flags(command) for name, command in program.commands.items()}}
 print(json.dumps({"file": lineplan.__file__, "names": names, "commands": commands}))
