@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
+from lineplan_services.marketing.calibration import calibrated
 from lineplan_services.marketing.market import Competitor, Market, Scenario
 from lineplan_services.marketing.rivals import Equilibrium, Rivals
 from lineplan_services.marketing.utility import Utility
@@ -38,6 +39,7 @@ class Range(NamedTuple):
 
 class Demand:
     def __init__(self, market: Market) -> None:
+        market = calibrated(market)
         utility = Utility(market)
         self.low, self.span = utility.low, utility.span
         self.weights: NDArray[Any] = market.weights

@@ -11,6 +11,7 @@ from lineplan_protocol.operations import marketing
 from lineplan_protocol.operations.common import REVISION, DeclaredLink
 from lineplan_services.answering import Answering
 from lineplan_services.marketing.assortment import best_assortment
+from lineplan_services.marketing.calibration import calibrated
 from lineplan_services.marketing.demand import Demand
 from lineplan_services.marketing.goals import goals_for, has_goals
 from lineplan_services.marketing.market import Market
@@ -41,6 +42,7 @@ class Marketing(Answering[Market]):
     def setup(self, request: marketing.Setup) -> marketing.MarketDeclaration:
         market = self.model_for(request)
         if request.averaged and market.scenarios:  # lists of competitors have no mean, so take the likeliest
+            market = calibrated(market)  # to today's competitors, before others take their place
             likeliest = max(market.scenarios, key=lambda scenario: scenario.weight).competitors
             market = replace(
                 market, scenarios=(), competitors=market.competitors if likeliest is None else likeliest
