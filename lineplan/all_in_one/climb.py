@@ -1,6 +1,7 @@
 """A local search over the discrete choices, one solve at a time."""
 
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from lineplan.all_in_one.moves import Move, Moves
 from lineplan.all_in_one.problem import Line, Solution
 from lineplan.all_in_one.program import Program
 from lineplan.all_in_one.starts import Starts
-from lineplan_services.engineering.model import Mask
+from lineplan_services.engineering.space import Mask
 
 _REDRAWS = 4
 _NEAR = 250  # least gains, or 0.5% of revenue: a line this close to the best is worth another solve
@@ -16,7 +17,12 @@ _NEAR = 250  # least gains, or 0.5% of revenue: a line this close to the best is
 
 def solved(program: Program, line: Line, to_beat: float = -np.inf) -> Solution:
     """Solve, then again for as long as the designs found open cheaper routes."""
-    best = program.solve(line)
+    best, problem = program.solve(line), program.problem
+    if not np.isfinite(best.profit) and np.isfinite(best.line.offers).all():
+        # There may be no room for so many distinct products.
+        made = problem.thinned(best.line, -1e-3)
+        if (made != line.made).any():
+            best = program.solve(replace(best.line, made=made, multipliers=None))
     for _ in range(3 if np.isfinite(best.profit) else 0):
         moves = Moves(program.problem, best)
         if best.profit < to_beat - _NEAR * moves.least_gain or (rerouted := moves.rerouted()) is None:

@@ -2,8 +2,9 @@
 
 The variables are a block for each product (design, offer, volume, units on each route), then the hours bought
 of each machine. The rows are a block for each product (offer equals characteristics, design rules, enough
-parts), then volume within demand, hours within capacity, and the distance between each pair of products.
-Offers are variables of their own so that demand, which couples every product, is dense only in them.
+parts), then volume within demand, hours within capacity, the plant's limits on a purchase, and the distance
+between each pair of products. Offers are variables of their own so that demand, which couples every product,
+is dense only in them.
 """
 
 from typing import Any
@@ -12,15 +13,15 @@ import casadi
 import numpy as np
 
 from lineplan.all_in_one.demand import LineDemand
-from lineplan.all_in_one.limits import only_if
-from lineplan.all_in_one.problem import Problem
+from lineplan.all_in_one.limits import only_if, slopes
+from lineplan.all_in_one.problem import JointProblem
 
 _CLEARANCE = 1 + 1e-6  # over min_distance, so that the solver's tolerance stays on the right side of it
 _TRACE = 1e-4  # of a typical volume: keeps a route's share of the set-up defined when nothing is made
 
 
 class Formulation:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: JointProblem) -> None:
         self._problem = problem
         model, plant, products = problem.model, problem.plant, problem.products
         machines = len(plant.names)
@@ -33,12 +34,21 @@ class Formulation:
         value, gradient, jacobian, hessian = (part.map(products) for part in self._one_product())
         height = value.size1_out(1)
 
-        variables, switches = casadi.MX.sym("x", size), casadi.MX.sym("p", value.numel_in(1))
+        variables, switches = casadi.MX.sym("x", size), casadi.MX.sym("p", products + value.numel_in(1))
+        made, of_products = switches[:products], switches[products:]
         blocks = casadi.reshape(variables[: products * width], width, products)
-        bought, given = variables[products * width :], (blocks, casadi.reshape(switches, -1, products))
+        bought, given = variables[products * width :], (blocks, casadi.reshape(of_products, -1, products))
         # Even a free machine gets a small price, or nothing would bound its purchase.
-        charges = (
-            plant.capital_charge / plant.hours_per_machine * problem.hour_unit / problem.money_unit + 1e-9
+        charges = plant.capital_charge / plant.regular_hours * problem.hour_unit / problem.money_unit + 1e-9
+        # What cannot be bought has no price that could spoil the scaling.
+        charges[problem.most_bought == 0] = 0.0
+        uses = problem.purchase_limits.per_machine * problem.hour_unit / plant.regular_hours
+        sizes = np.abs(uses * (problem.most_bought > 0)).max(axis=1, initial=0.0)
+        self.limit_sizes = np.where(sizes > 0, sizes, 1.0)
+        uses = (
+            casadi.sparsify(casadi.DM(uses / self.limit_sizes[:, None]))
+            if len(uses)
+            else casadi.DM(0, machines)
         )
         volumes = (columns[:, -1] + 1).tolist()
         distances, distance_jacobian, distance_hessian = self._distances(columns[:, :-1], size)
@@ -48,26 +58,28 @@ class Formulation:
         objective = casadi.sum2(losses) + casadi.dot(casadi.DM(charges), bought)
         rows = casadi.vertcat(
             casadi.vec(own_rows),
-            variables[volumes] - demand.quantities(variables),
+            variables[volumes] - demand.quantities(variables, made),
             casadi.sum2(loads) - bought,
+            casadi.mtimes(uses, bought),
             distances(variables),
         )
         own_jacobians, load_jacobian = jacobian(*given)
         row_jacobian = casadi.vertcat(
             casadi.diagcat(*casadi.horzsplit(own_jacobians, width), casadi.MX(0, machines)),
-            casadi.DM.eye(size)[volumes, :] - demand.jacobian(variables),
+            casadi.DM.eye(size)[volumes, :] - demand.jacobian(variables, made),
             casadi.horzcat(load_jacobian, -casadi.DM.eye(machines)),
+            casadi.horzcat(casadi.DM(uses.size1(), products * width), uses),
             distance_jacobian(variables),
         )
         weight, factors = casadi.MX.sym("weight"), casadi.MX.sym("factors", rows.numel())
-        on_own, on_demand, on_loads, on_pairs = casadi.vertsplit(
-            factors, np.cumsum([0, products * height, products, machines, self.pairs]).tolist()
+        on_own, on_demand, on_loads, _, on_pairs = casadi.vertsplit(
+            factors, np.cumsum([0, products * height, products, machines, uses.size1(), self.pairs]).tolist()
         )
         own_hessians = hessian(*given, weight, casadi.reshape(on_own, height, products), on_loads)
         curvature = (
             casadi.diagcat(*casadi.horzsplit(own_hessians, width), casadi.MX(machines, machines))
             + distance_hessian(on_pairs)
-            + demand.hessian(variables, -on_demand)
+            + demand.hessian(variables, made, -on_demand)
         )
         slope = casadi.vertcat(casadi.vec(gradient(*given)), charges)
         self.program = {"x": variables, "p": switches, "f": objective, "g": rows}
@@ -98,7 +110,10 @@ class Formulation:
             offer[index] - (model.outputs[index] - demand.low[index]) / demand.span[index]
             for index in range(len(demand.low) - 1)
         ]
-        margin = demand.low[-1] + demand.span[-1] * offer[-1] - model.outputs[model.cost_index]
+        margin = (
+            problem.kept_share * (demand.low[-1] + demand.span[-1] * offer[-1])
+            - model.outputs[model.cost_index]
+        )
         profit = margin * volume * problem.volume_unit - casadi.dot(casadi.SX(plant.hourly_cost), hours)
         loss, rows, loads = casadi.substitute(
             [
@@ -113,19 +128,32 @@ class Formulation:
         given = [block, casadi.vertcat(enforced, is_open)]
         factors = [casadi.SX.sym("factor", part.numel()) for part in (loss, rows, loads)]
         lagrangian = casadi.dot(casadi.vertcat(*factors), casadi.vertcat(loss, rows, loads))
+        if model.has_branches:
+            curvature = slopes(model, slopes(model, lagrangian, block).T, block)
+        else:
+            curvature = casadi.hessian(lagrangian, block)[0]
         return [
             casadi.Function("product", inputs, outputs, {"cse": True})
             for inputs, outputs in (
                 (given, [loss, rows, loads]),
-                (given, [casadi.densify(casadi.gradient(loss, block))]),
-                (given, [casadi.jacobian(rows, block), casadi.jacobian(loads, block)]),
-                ([*given, *factors], [casadi.triu(casadi.hessian(lagrangian, block)[0])]),
+                (
+                    given,
+                    [
+                        casadi.densify(
+                            slopes(model, loss, block).T
+                            if model.has_branches
+                            else casadi.gradient(loss, block)
+                        )
+                    ],
+                ),
+                (given, [slopes(model, rows, block), slopes(model, loads, block)]),
+                ([*given, *factors], [casadi.triu(curvature)]),
             )
         ]
 
     def _distances(self, columns: Any, size: int) -> list[Any]:
         """A row for each pair, at most 0 when it is far enough apart; then their Jacobian and Hessian."""
-        least = self._problem.market.min_distance * _CLEARANCE
+        least = self._problem.distance * _CLEARANCE
         first, second = np.triu_indices(len(columns) if least else 0, 1)
         variables, factors = casadi.SX.sym("x", size), casadi.SX.sym("factor", len(first))
         rows = casadi.SX.ones(len(first), 1)

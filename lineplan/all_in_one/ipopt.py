@@ -29,6 +29,9 @@ _OPTIONS = {
     "honor_original_bounds": "yes",
 }
 
+# Ipopt's "acceptable" level is 1e-6, which is tighter than any tolerance of the search.
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+
 
 class Numeric(casadi.Callback):  # type: ignore[misc]
     """A NumPy function as a CasADi one. It takes and gives nonzeros, column by column, with no copies."""
@@ -68,7 +71,15 @@ class Answer(NamedTuple):
     bound_multipliers: Array
     row_multipliers: Array
     iterations: int
-    converged: bool
+    status: str  # in Ipopt's words
+
+    @property
+    def finite(self) -> bool:
+        return all(np.isfinite(part).all() for part in self[:5])
+
+    @property
+    def converged(self) -> bool:
+        return self.status in _CONVERGED and self.finite
 
 
 class Ipopt:
@@ -133,5 +144,5 @@ class Ipopt:
             on_bounds,
             on_rows,
             int(statistics.get("iter_count", 0)),
-            bool(statistics["success"]),
+            str(statistics["return_status"]),
         )

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -9,11 +10,12 @@ import numpy as np
 from lineplan.all_in_one.climb import Climb, solved
 from lineplan.all_in_one.moves import Moves
 from lineplan.all_in_one.plans import exact_plan, likely_purchases
-from lineplan.all_in_one.problem import Line, Problem, Solution
+from lineplan.all_in_one.problem import JointProblem, Line, Solution
 from lineplan.all_in_one.program import FINAL, Program
 from lineplan.all_in_one.starts import Starts
-from lineplan_coordinator.line.problem import Firm
-from lineplan_coordinator.search.method import DONE, Method
+from lineplan_coordinator.line.given import plan_without_new_products
+from lineplan_coordinator.line.problem import Problem
+from lineplan_coordinator.search.method import DONE, Ending, Method, Options, Step
 from lineplan_services.engineering.product import Product
 from lineplan_services.manufacturing.plant import Plant
 from lineplan_services.marketing.market import Market
@@ -23,49 +25,80 @@ ROUNDING, MACHINES, POLISH = "rounding", "whole machines", "exact plan"
 
 _CHEAP_ROUNDING = 10  # least gains: where whole machines lose less than this, no better purchase is sought
 _COSTLY_ROUNDING = 100  # and where they lose more than this, they shape the products too
+_EFFORTS = {"quick": 0.3, "normal": 1.0, "thorough": 3.0}
+_MATCH = 1e-4  # of revenue: a plan whose profit is further than this from its solve's is another point
 
 
 class AllInOne(Method):
     """Its search is not part of `progress`, so it cannot be resumed.
 
-    `deadline` is a `time.monotonic()` value. Once it passes, the method sets `timed_out` and is done.
+    Once the options' deadline passes, the method sets `timed_out` and is done.
     """
 
-    stages: ClassVar = {
-        FIRST: "begin",
-        STARTS: "start",
-        MOVES: "move",
-        ROUNDING: "round",
-        MACHINES: "equip",
-        POLISH: "polish",
-    }
+    name: ClassVar = "all-in-one"
+    handles: ClassVar = (
+        "retailer_margin",
+        "budget",
+        "max_bought",
+        "limits",
+        "hours_per_machine for each kind",
+    )
 
     def __init__(
-        self,
-        firm: Firm,
-        seed: int,
-        market: Market,
-        plant: Plant,
-        product: Product,
-        deadline: float | None = None,
+        self, problem: Problem, options: Options, market: Market, plant: Plant, product: Product
     ) -> None:
-        super().__init__(firm, seed)
-        self._converged = self.timed_out = False
+        super().__init__(problem, options)
+        deadline, products, effort = options.deadline, problem.products, _EFFORTS[options.effort]
         self._deadline = np.inf if deadline is None else deadline
-        self._problem = Problem(firm, market, plant, product)
+        self._problem = JointProblem(problem, market, plant, product)
         self._program, self._starts = Program(self._problem, deadline), Starts(self._problem, deadline)
         # Effort is counted in solves, never in seconds. A long line has dearer solves, so it gets fewer.
-        self._starts_left = 8 if firm.products <= 3 else int(np.clip(64 // firm.products, 1, 4))
-        self._attempts = int(np.clip(2000 // firm.products, 8, 100))
+        self._starts_left = int(np.ceil(effort * (8 if products <= 3 else np.clip(64 // products, 1, 4))))
+        self._attempts = int(effort * np.clip(2000 // products, 8, 100))
+        self._origin: Solution | None = None  # of the plan that is kept
+        self._last_status = ""
         self._lines: list[Line] = []  # waiting to be solved
         self._relaxed: list[Solution] = []  # distinct, best first
         self._whole: list[Solution] = []
         self._climb: Climb | None = None
 
     @property
-    def converged(self) -> bool:
-        """Whether Ipopt converged in the last solve of the plan that is kept."""
-        return self._converged
+    def stages(self) -> Mapping[str, Step]:
+        return {
+            FIRST: self.begin,
+            STARTS: self.start,
+            MOVES: self.move,
+            ROUNDING: self.round,
+            MACHINES: self.equip,
+            POLISH: self.polish,
+        }
+
+    def ending(self) -> Ending:
+        plan, origin = self.progress.plan, self._origin
+        if not self._relaxed:
+            return Ending(
+                "round_limit",
+                f"Ipopt ended on no feasible point from any start (last: {self._last_status}). The plan is "
+                "feasible, but not optimized. Solve this study with the default method.",
+            )
+        if plan is None or not plan.made.any():
+            return super().ending()
+        if origin is None or abs(plan.profit - origin.profit) > _MATCH * plan.revenue:
+            return Ending(
+                "completed",
+                "The search ended. Its best plan is feasible, but was fitted to whole machines after Ipopt's "
+                "last solve of it, so a better one may lie near it.",
+            )
+        if not origin.converged:
+            return Ending(
+                "round_limit",
+                f"Ipopt stopped before it converged ({origin.status}). The plan is feasible, and a "
+                "better one "
+                "may lie near it. Look for a formula that jumps.",
+            )
+        return Ending(
+            "converged", "The search ended, and Ipopt converged at this plan, the best local optimum found."
+        )
 
     async def step(self) -> None:
         await asyncio.sleep(0)  # a solve awaits nothing, and a cancellation needs somewhere to land
@@ -75,20 +108,21 @@ class AllInOne(Method):
         if not self.done and time.monotonic() >= self._deadline:
             self.timed_out, self.progress.stage = True, DONE
             for solution in self._whole[:1] or self._relaxed[:1]:
-                await self._offer(solution.line, solution.converged)
+                await self._offer(solution)
 
-    async def _offer(self, line: Line, converged: bool = False) -> bool:
-        """Make a plan of a line, and keep it if it is the best so far. False when it fails the checks."""
-        plan = await exact_plan(self.firm, self._problem, line)
+    async def _offer(self, solution: Solution) -> bool:
+        """Make a plan of a solution, and keep it if it is the best so far. False when it fails the checks."""
+        plan = await exact_plan(self._problem, solution.line)
         if plan is None or not self.keep(plan, None):
             return False
         assert self.progress.plan is not None
         # A tighter solve of the same line may earn a hair less than one that leant on the tolerance.
         if plan.profit >= self.progress.plan.profit - 1e-6 * plan.revenue:
-            self.progress.plan, self._converged = plan, converged
+            self.progress.plan, self._origin = plan, solution
         return True
 
     def _file(self, pool: list[Solution], found: Solution) -> None:
+        self._last_status = found.status
         if np.isfinite(found.profit):
             least = Moves(self._problem, found).least_gain
             if all(abs(found.profit - other.profit) > least for other in pool):
@@ -98,7 +132,10 @@ class AllInOne(Method):
     async def begin(self) -> str:
         """A plan before any solve, so that an early stop has one to keep."""
         self._lines = [self._starts.fresh(self.random)]
-        await self._offer(self._lines[0])
+        if plan := await exact_plan(self._problem, self._lines[0]):
+            self.keep(plan, None)
+        if self.progress.plan is None:
+            self.keep(await plan_without_new_products(self.problem, np.zeros(0)), None)
         return STARTS
 
     async def start(self) -> str:
@@ -109,7 +146,7 @@ class AllInOne(Method):
             return STARTS
         if not self._relaxed:
             return DONE
-        await self._offer(self._relaxed[0].line, self._relaxed[0].converged)
+        await self._offer(self._relaxed[0])
         self._climb = Climb(self._program, self._relaxed[0], self._attempts, self.random, self._starts)
         return MOVES
 
@@ -119,7 +156,7 @@ class AllInOne(Method):
         going = self._climb.attempt()
         if (best := self._climb.best).profit > pool[0].profit:
             pool.insert(0, best)
-            await self._offer(best.line, best.converged)
+            await self._offer(best)
         return going
 
     async def move(self) -> str:
@@ -127,7 +164,7 @@ class AllInOne(Method):
             return MOVES
         best = self._relaxed[0]
         moves = Moves(self._problem, best)
-        purchases = await likely_purchases(self.firm, self._problem, best.line, best.hour_values, best.bought)
+        purchases = await likely_purchases(self._problem, best.line, best.hour_values, best.bought)
         self._lines = [line for bought in purchases if (line := moves.under(bought))]
         return ROUNDING
 
@@ -145,7 +182,7 @@ class AllInOne(Method):
             return DONE
         if (loss := self._rounding_loss()) < _CHEAP_ROUNDING:
             return POLISH
-        await self._offer(self._whole[0].line, self._whole[0].converged)
+        await self._offer(self._whole[0])
         likely = np.any([solution.bought > 1e-2 for solution in self._relaxed], axis=0)
         starts = self._starts if loss > _COSTLY_ROUNDING else None
         self._climb = Climb(self._program, self._whole[0], self._attempts, self.random, starts, likely)
@@ -158,7 +195,7 @@ class AllInOne(Method):
     async def polish(self) -> str:
         best = self._whole[0]
         final = self._program.solve(best.line, FINAL)
-        if not (final.converged and await self._offer(final.line, converged=True)):
-            await self._offer(best.line, best.converged)
+        if not (final.converged and await self._offer(final)):
+            await self._offer(best)
         self.timed_out = time.monotonic() >= self._deadline
         return DONE

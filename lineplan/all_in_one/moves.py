@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lineplan.all_in_one.limits import MET, TIGHT
-from lineplan.all_in_one.problem import Line, Problem, Solution
+from lineplan.all_in_one.problem import JointProblem, Line, Solution
 from lineplan_protocol.department import Array
-from lineplan_services.engineering.model import Mask
+from lineplan_services.engineering.space import Mask
 
 Move: TypeAlias = tuple[Hashable, Line | None]  # a name by which to know it again, and where it leads
 
@@ -23,7 +23,7 @@ _CANDIDATES = 4  # products that are tried one by one for the same move
 class Moves:
     """The moves from one solution. Its multipliers price machine time, which rules most of them out."""
 
-    def __init__(self, problem: Problem, solution: Solution) -> None:
+    def __init__(self, problem: JointProblem, solution: Solution) -> None:
         self._problem, self._solution = problem, solution
         self._line = line = solution.line
         model = problem.model
@@ -115,7 +115,7 @@ class Moves:
 
     def weakest(self) -> NDArray[np.int_]:
         """The products, least profitable first."""
-        margins = self._problem.prices(self._line) - self._outputs[:, self._problem.model.cost_index]
+        margins = self._problem.margins(self._line, self._outputs)
         return np.argsort(margins * self._line.volumes, kind="stable")
 
     def copies(self, random: np.random.Generator) -> Iterator[Move]:
@@ -127,9 +127,10 @@ class Moves:
                     rows = np.arange(problem.products)
                     rows[weak] = strong
                     offers = line.offers[rows]
-                    offers[weak] += random.normal(0.0, 0.02, offers.shape[1])
+                    spread = max(0.02, problem.distance / np.sqrt(offers.shape[1]))
+                    offers[weak] += random.normal(0.0, spread, offers.shape[1])
                     offers = offers.clip(problem.offer_low, problem.offer_high)
-                    volumes = problem.demand.choices(offers).quantities
+                    volumes = problem.demand.quantities(offers, line.made[rows])
                     tables = (line.shares[rows], line.routes[rows], line.made[rows])
                     yield (
                         ("copy", weak, strong),
@@ -153,7 +154,7 @@ class Moves:
                     line.volumes[rows],
                     line.shares[rows],
                     line.routes,
-                    line.made[rows],
+                    line.made[rows] & problem.makeable,
                     line.purchase,
                 )
                 yield ("exchange", *sorted((one, other))), self._routed(self._kept[rows], traded)
@@ -161,9 +162,9 @@ class Moves:
     def withdrawals(self) -> Iterator[Move]:
         """Where making a product at all has a cost, stop making a weak one or take one up again."""
         model, made, ranked = self._problem.model, self._line.made, self.weakest()
-        if model.tooling_cost or model.setup_hours.any():
+        if model.tooling_cost or model.setup_hours.any() or self._problem.distance:
             groups = [group for group in self._groups(ranked[made[ranked]]) if len(group) < made.sum()]
-            for group in [*groups[:_CANDIDATES], *np.flatnonzero(~made)[:1, None]]:
+            for group in [*groups[:_CANDIDATES], *np.flatnonzero(~made & self._problem.makeable)[:1, None]]:
                 toggled = made ^ np.isin(np.arange(len(made)), group)
                 yield ("withdraw", *group), self._routed(self._kept, replace(self._line, made=toggled))
 
@@ -183,7 +184,7 @@ class Moves:
             for old, new in permutations(range(len(bought)), 2)
             if widely and bought[old] > 0 and alike[old, new]
         ]
-        for change in changes:
+        for change in (each for each in changes if self._problem.allows(bought + each)):
             line = replace(self._line, purchase=bought + change)
             added = change[model.route_machine] > 0
             yield (

@@ -1,32 +1,39 @@
 """What `--method all-in-one` needs: every department's model, in this one process."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from lineplan.all_in_one.method import AllInOne
 from lineplan.run.request import RunRequest
-from lineplan_coordinator.line.problem import Firm
-from lineplan_coordinator.search.method import Method
-from lineplan_coordinator.transport.direct import DirectDepartments
-from lineplan_protocol.roles import DEPARTMENTS
+from lineplan_coordinator.line.problem import Problem
+from lineplan_coordinator.search.method import Method, Options
+from lineplan_coordinator.search.progress import Progress
+from lineplan_protocol.errors import StudyError
+from lineplan_protocol.operations.common import Change
+from lineplan_protocol.roles import ENGINEERING, MANUFACTURING, MARKETING
 from lineplan_services.engineering.files import load_products
 from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.marketing.files import load_markets
-from lineplan_services.roles import open_department
 
 Model = TypeVar("Model")
 
 
-def departments_here(folder: Path) -> DirectDepartments:
-    return DirectDepartments([open_department(role, folder) for role in DEPARTMENTS])
+def open_all_in_one(
+    problem: Problem, options: Options, progress: Progress | None, request: RunRequest
+) -> Method:
+    """The method cannot be resumed, so there is never any `progress`."""
+    if not problem.products:
+        raise StudyError("The all-in-one method needs a new product to design. Use the default method.")
 
+    def model(role: str, load: Callable[[Path, Sequence[Change]], Mapping[str, Model]]) -> Model:
+        cases = load(request.study.folder, request.changes.get(role, ()))
+        return cases.get(request.case, cases[""])
 
-def all_in_one(job: RunRequest, firm: Firm) -> Method:
-    from lineplan.all_in_one import AllInOne
-
-    def in_case(load: Callable[[Path], Mapping[str, Model]]) -> Model:
-        cases = load(job.study.folder)
-        return cases.get(job.case, cases[""])
-
-    models = in_case(load_markets), in_case(load_plants), in_case(load_products)
-    return AllInOne(firm, job.seed, *models, deadline=job.time_limit and job.asked_at + job.time_limit)
+    return AllInOne(
+        problem,
+        options,
+        model(MARKETING, load_markets),
+        model(MANUFACTURING, load_plants),
+        model(ENGINEERING, load_products),
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from lineplan.all_in_one.formulation import Formulation
 from lineplan.all_in_one.ipopt import Answer, Ipopt
-from lineplan.all_in_one.problem import Line, Problem, Solution
+from lineplan.all_in_one.problem import JointProblem, Line, Solution
 from lineplan_protocol.department import Array
 
 _FEASIBLE = 1e-6  # the largest scaled breach of a point whose profit is believed
@@ -45,7 +45,7 @@ FINAL = {
 
 
 class Program:
-    def __init__(self, problem: Problem, deadline: float | None = None) -> None:
+    def __init__(self, problem: JointProblem, deadline: float | None = None) -> None:
         self.problem, self._deadline = problem, deadline
         self.formulation = Formulation(problem)
         self._solvers: dict[str, Ipopt] = {}
@@ -57,23 +57,55 @@ class Program:
         return self._solvers[key]
 
     def solve(self, line: Line, options: Mapping[str, Any] | None = None) -> Solution:
-        arguments = self.arguments(line)
+        arguments, limits = self.arguments(line), self.problem.limits
+        if (arguments["lbg"] > arguments["ubg"]).any():  # two open routes ask for opposite things
+            nothing = np.zeros(len(self.problem.plant.names))
+            return Solution(line, -np.inf, nothing, nothing, 0, False, "Infeasible_Problem_Detected")
         answer = self.solver(options or (WARM if line.multipliers else COLD)).solve(**arguments)
-        breach = np.maximum(answer.rows - arguments["ubg"], arguments["lbg"] - answer.rows).max()
-        solution = self._solution(line, answer)
-        feasible = breach <= _FEASIBLE and np.isfinite(solution.profit)
-        return solution if feasible else replace(solution, profit=-np.inf)
+        # The rows that were left out as implied by others must hold as well.
+        floors, ceilings = self._row_bounds(line, limits.bounds(line.routes))
+        with np.errstate(all="ignore"):
+            breach = np.maximum(answer.rows - ceilings, floors - answer.rows).max()
+            solution = self._solution(line, answer)
+        feasible = answer.finite and breach <= _FEASIBLE
+        return solution if feasible else replace(solution, profit=-np.inf, converged=False)
+
+    def _row_bounds(self, line: Line, rules: Array) -> tuple[Array, Array]:
+        problem = self.problem
+        plant, model, limits = problem.plant, problem.model, problem.purchase_limits
+        # A row whose variables are all fixed is left free, since it would make the Jacobian singular.
+        unmade = np.where(line.made, 0.0, np.inf)
+        parts = unmade[:, None].repeat(len(model.operations), axis=1)
+        used = model.route_machine[(line.routes & line.made[:, None]).any(axis=0)]
+        capacity = plant.owned * plant.regular_hours / problem.hour_unit
+        offered = np.zeros((problem.products, line.offers.shape[1] - 1))
+        room = (limits.most - limits.already) / self.formulation.limit_sizes
+        first, second = np.triu_indices(problem.products if self.formulation.pairs else 0, 1)
+        shared = np.concatenate(
+            [
+                unmade,
+                np.where(np.isin(np.arange(len(capacity)), used), capacity, np.inf),
+                room if line.purchase is None else room + np.inf,
+                unmade[first] + unmade[second],
+            ]
+        )
+        return (
+            np.append(np.column_stack([offered, rules[0], -parts]), np.full_like(shared, -np.inf)),
+            np.append(np.column_stack([offered, rules[1], parts]), shared),
+        )
 
     def arguments(self, line: Line) -> dict[str, Array]:
         """The start, the bounds and the switches, by CasADi's names for them."""
         problem = self.problem
-        plant, model, products = problem.plant, problem.model, problem.products
-        per_machine = plant.hours_per_machine / problem.hour_unit
-        routes, ceilings = line.routes & line.made[:, None], problem.limits.ceilings(line.routes)
+        plant = problem.plant
+        per_machine = plant.regular_hours / problem.hour_unit
+        routes, rules = line.routes & line.made[:, None], problem.limits.bounds(line.routes)
         volumes = line.volumes * line.made / problem.volume_unit
         if line.purchase is None:
-            bought = np.maximum(problem.loads(line) / plant.hours_per_machine - plant.owned, 0.0)
-            fewest, most = np.zeros_like(bought), np.full_like(bought, np.inf)
+            bought = np.clip(
+                problem.loads(line) / plant.regular_hours - plant.owned, 0.0, problem.most_bought
+            )
+            fewest, most = np.zeros_like(bought), problem.most_bought
         else:
             bought = fewest = most = line.purchase
 
@@ -81,40 +113,32 @@ class Program:
             blocks = np.column_stack([designs / problem.design_units, offers, volumes, units])
             return np.append(blocks, bought * per_machine)
 
-        # A row whose variables are all fixed is left free, since it would make the Jacobian singular.
-        unmade = np.where(line.made, 0.0, np.inf)[:, None].repeat(len(model.operations), axis=1)
-        in_use = np.isin(np.arange(len(bought)), model.route_machine[routes.any(axis=0)])
-        offered = np.zeros((products, line.offers.shape[1] - 1))
-        shared = np.concatenate(
-            [
-                np.where(line.made, 0.0, np.inf),
-                np.where(in_use, plant.owned * per_machine, np.inf),
-                np.zeros(self.formulation.pairs),
-            ]
-        )
+        floors, ceilings = self._row_bounds(line, problem.limits.independent(rules))
         most_volumes, most_units = np.where(line.made, np.inf, 0.0), np.where(routes, np.inf, 0.0)
         arguments = {
             "x0": variables(line.designs, line.offers, volumes, line.shares * volumes[:, None], bought),
-            "p": np.column_stack([np.isfinite(ceilings), routes]).ravel().astype(float),
+            "p": np.append(line.made, np.column_stack([np.isfinite(rules).any(axis=0), routes])).astype(
+                float
+            ),
             "lbx": variables(
                 problem.design_low, problem.offer_low, 0 * volumes, np.zeros(routes.shape), fewest
             ),
             "ubx": variables(problem.design_high, problem.offer_high, most_volumes, most_units, most),
-            "lbg": np.append(
-                np.column_stack([offered, np.full_like(ceilings, -np.inf), -unmade]),
-                np.full_like(shared, -np.inf),
-            ),
-            "ubg": np.append(np.column_stack([offered, ceilings, unmade]), shared),
+            "lbg": floors,
+            "ubg": ceilings,
         }
         if line.multipliers:
             arguments["lam_x0"] = line.multipliers[0]
-            arguments["lam_g0"] = np.where(np.isfinite(arguments["ubg"]), line.multipliers[1], 0.0)
+            arguments["lam_g0"] = np.where(
+                np.isfinite(floors) | np.isfinite(ceilings), line.multipliers[1], 0.0
+            )
         return arguments
 
     def _solution(self, start: Line, answer: Answer) -> Solution:
         problem, formulation = self.problem, self.formulation
         plant, model, machines = problem.plant, problem.model, len(problem.plant.names)
-        blocks = answer.variables[:-machines].reshape(problem.products, -1)
+        blocks, hours_bought = np.split(answer.variables, [len(answer.variables) - machines])
+        blocks = blocks.reshape(problem.products, -1)
         designs, offers, volumes, units = np.split(blocks, np.cumsum(formulation.widths)[:-1], axis=1)
         totals = (units @ problem.limits.by_operation.T)[:, model.route_operation]
         line = replace(
@@ -125,15 +149,21 @@ class Program:
             shares=units / np.maximum(totals, 1e-300),
             multipliers=(answer.bound_multipliers, answer.row_multipliers),
         )
-        last = len(answer.rows) - formulation.pairs
+        last = len(answer.rows) - formulation.pairs - len(formulation.limit_sizes)
         premiums = answer.row_multipliers[last - machines : last] * problem.money_unit / problem.hour_unit
         if start.purchase is None:
-            bought = answer.variables[-machines:] * problem.hour_unit / plant.hours_per_machine
+            bought = hours_bought * problem.hour_unit / plant.regular_hours
             # The multiplier of a machine that is neither owned nor used is arbitrary.
-            premiums = np.where(plant.owned > 0, premiums, plant.capital_charge / plant.hours_per_machine)
+            premiums = np.where(plant.owned > 0, premiums, plant.capital_charge / plant.regular_hours)
         else:
             bought = start.purchase
         profit = -answer.objective * problem.money_unit - model.tooling_cost * int(line.made.sum())
         return Solution(
-            line, profit, bought, plant.hourly_cost + premiums, answer.iterations, answer.converged
+            line,
+            profit,
+            bought,
+            plant.hourly_cost + premiums,
+            answer.iterations,
+            answer.converged,
+            answer.status,
         )

@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lineplan.all_in_one.problem import Problem
+from lineplan.all_in_one.problem import JointProblem
 from lineplan.all_in_one.program import COLD, Program
 from lineplan.all_in_one.starts import Starts, line_at
 from lineplan_coordinator.admm.step import State
-from lineplan_coordinator.line.problem import Firm
-from lineplan_protocol.links import PRICE
-from lineplan_protocol.roles import ENGINEERING, MARKETING
-from lineplan_services.engineering.model import Mask
+from lineplan_coordinator.line.problem import Problem
+from lineplan_protocol.roles import ENGINEERING
 from lineplan_services.engineering.product import Product
+from lineplan_services.engineering.space import Mask
 from lineplan_services.engineering.subproblem import Response
 from lineplan_services.manufacturing.plant import Plant
 from lineplan_services.marketing.market import Market
@@ -29,7 +28,7 @@ class RelaxedStart(NamedTuple):
 
 
 def relaxed_start(
-    firm: Firm,
+    declared: Problem,
     market: Market,
     plant: Plant,
     product: Product,
@@ -45,7 +44,7 @@ def relaxed_start(
     over. With `routes_of`, it obeys those of the routes in use in that state. `options` go to Ipopt.
     """
     began = time.perf_counter()
-    problem = Problem(firm, market, plant, product)
+    problem = JointProblem(declared, market, plant, product)
     program, options = Program(problem, deadline), {**COLD, **(options or {})}
     program.solver(options)
     if start is None:
@@ -53,7 +52,7 @@ def relaxed_start(
         designs, prices = line.designs, problem.prices(line)
     else:
         designs = start.memory[ENGINEERING][:, : len(problem.model.low)]
-        prices = firm.read(start, MARKETING, PRICE)
+        prices = declared.prices(start)
     outputs, usable = problem.outputs(designs), problem.usable(None)
     wanted = np.zeros_like(usable) if routes_of is None else _routes_in_use(problem, routes_of)
     routes = problem.limits.completed(wanted, outputs, usable)
@@ -66,5 +65,5 @@ def relaxed_start(
     )
 
 
-def _routes_in_use(problem: Problem, state: State) -> Mask:
-    return np.array([Response.recall(problem.model, row).shares > 0 for row in state.memory[ENGINEERING]])
+def _routes_in_use(problem: JointProblem, state: State) -> Mask:
+    return Response.recall(problem.model, state.memory[ENGINEERING]).used

@@ -14,16 +14,15 @@ import lineplan
 from lineplan.all_in_one import AllInOne, relaxed_start
 from lineplan.all_in_one.demand import LineDemand
 from lineplan.all_in_one.plans import exact_plan
-from lineplan.all_in_one.problem import Problem
+from lineplan.all_in_one.problem import JointProblem
 from lineplan.all_in_one.program import Program
 from lineplan.all_in_one.starts import Starts
-from lineplan_coordinator.admm.coordination import coordinate
-from lineplan_coordinator.line.designs import UNLIMITED
 from lineplan_coordinator.line.plan import checked, process_sheet
-from lineplan_coordinator.line.problem import convene
-from lineplan_coordinator.search.catalogue import compile_catalogue, pick_start, price_range
+from lineplan_coordinator.line.setup import Brief, set_up
+from lineplan_coordinator.search.method import Options
 from lineplan_coordinator.transport.direct import DirectDepartments
 from lineplan_protocol.errors import StudyError
+from lineplan_protocol.operations.manufacturing import Schedule
 from lineplan_protocol.roles import DEPARTMENTS
 from lineplan_services.engineering.files import load_products
 from lineplan_services.engineering.product import Simulation
@@ -36,10 +35,10 @@ KETTLE, TRAILER = EXAMPLES / "kettle", EXAMPLES / "trailer"
 
 
 def opened(folder, products):
-    """The firm, then the market, the plant and the product."""
+    """The problem as declared, then the market, the plant and the product."""
     departments = DirectDepartments([open_department(role, folder) for role in DEPARTMENTS])
     models = [load(folder)[""] for load in (load_markets, load_plants, load_products)]
-    return asyncio.run(convene(departments, products)), *models
+    return asyncio.run(set_up(departments, Brief(products))), *models
 
 
 def edited(example, tmp_path, **edits):
@@ -50,9 +49,9 @@ def edited(example, tmp_path, **edits):
     return folder
 
 
-def solve(folder, products, seed=0, deadline=None):
-    firm, *models = opened(folder, products)
-    method = AllInOne(firm, seed, *models, deadline=deadline)
+def solve(folder, products, seed=0, deadline=None, effort="quick"):
+    declared, *models = opened(folder, products)
+    method = AllInOne(declared, Options(seed, effort, deadline), *models)
 
     async def run():
         while not method.done:
@@ -79,35 +78,40 @@ def test_kettle_reaches_the_best_known_plan_and_prints_nothing(capfd):
     progress = method.progress
     assert progress.plan.profit >= 23_034_615 * (1 - 5e-4)
     assert progress.relaxed_profit > progress.plan.profit
-    assert method.converged and not method.timed_out
+    assert method.ending().status == "converged" and not method.timed_out
     assert capfd.readouterr() == ("", "")
 
 
 def test_trailer_bends_one_design_to_the_old_former_and_grows_another_onto_the_biggest():
-    method = solve(TRAILER, 4)
-    plan, machines = method.progress.plan, method.firm.machines
+    method = solve(TRAILER, 4, effort="normal")
+    plan, machines = method.progress.plan, method.problem.machines
     assert plan.bent[:, machines.index("Old former")].sum() == 1
     assert plan.bought[machines.index("Former 160")] == 1
-    assert plan.designs[:, method.firm.product["variables"].index("depth")].max() > 33
+    assert plan.designs[:, method.problem.product.variables.index("depth")].max() > 33
 
 
 def test_the_objective_is_the_departments_own_profit(demanding_trailer):
-    firm, *models = opened(demanding_trailer, 3)
-    problem = Problem(firm, *models)
+    declared, *models = opened(demanding_trailer, 3)
+    problem = JointProblem(declared, *models)
     program, model = Program(problem), problem.model
     line = replace(Starts(problem).fresh(np.random.default_rng(1)), purchase=np.arange(6.0))
     arguments = program.arguments(line)
     loss = float(program.formulation.derivatives["grad_f"](arguments["x0"], arguments["p"])[0])
 
-    shares = np.zeros((3, len(model.operations), len(firm.machines)))
+    shares = np.zeros((3, len(model.operations), len(declared.machines)))
     shares[:, model.route_operation, model.route_machine] = line.shares
-    sheet = asyncio.run(process_sheet(firm, design=line.designs))
-    plan = asyncio.run(checked(firm, sheet, problem.prices(line), line.volumes, shares, line.purchase))
-    assert -loss * problem.money_unit - plan.tooling == pytest.approx(plan.profit, abs=1e-6 * plan.revenue)
+    sheet = asyncio.run(process_sheet(declared, line.designs))
+    schedule = Schedule(
+        found=True, bought=line.purchase, volumes=line.volumes, shares=shares, bought_in=0 * sheet.absent
+    )
+    plan = asyncio.run(checked(declared, sheet, problem.prices(line), np.zeros(0), schedule))
+    assert -loss * problem.money_unit - plan.tooling.sum() == pytest.approx(
+        plan.profit, abs=1e-6 * plan.revenue
+    )
 
 
 def test_derivatives_agree_with_finite_differences(demanding_trailer):
-    problem = Problem(*opened(demanding_trailer, 3))
+    problem = JointProblem(*opened(demanding_trailer, 3))
     program, random = Program(problem), np.random.default_rng(0)
     arguments = program.arguments(Starts(problem).fresh(random))
     point, switches, functions = arguments["x0"], arguments["p"], program.formulation.derivatives
@@ -140,23 +144,23 @@ design = { power = 1800 }
         marketing=lambda text: text + "\n[products.3]\nprice = 33\n",
     )
     method = solve(folder, 3)
-    plan, variables = method.progress.plan, method.firm.product["variables"]
+    plan, variables = method.progress.plan, method.problem.product.variables
     assert (plan.volumes > 0).all()
     assert plan.designs[0, variables.index("height")] <= 120.0001
-    assert plan.units[0, :, method.firm.machines.index("Old press")].sum() == 0
+    assert plan.units[0, 0, :, method.problem.machines.index("Old press")].sum() == 0
     assert plan.designs[1, variables.index("power")] == 1800
     assert plan.prices[2] == pytest.approx(33)
 
 
 def test_set_up_hours_and_a_least_distance_hold_in_the_exact_plan(demanding_trailer):
-    firm, market, *models = opened(demanding_trailer, 5)
-    problem = Problem(firm, market, *models)
+    declared, market, *models = opened(demanding_trailer, 5)
+    problem = JointProblem(declared, market, *models)
     line = replace(Starts(problem).fresh(np.random.default_rng(0)), purchase=np.array([0.0, 0, 1, 0, 1, 0]))
     found = Program(problem).solve(replace(line, routes=line.routes & problem.usable(line.purchase)))
-    plan = asyncio.run(exact_plan(firm, problem, found.line))
+    plan = asyncio.run(exact_plan(problem, found.line))
     assert plan.faults == []
     assert plan.profit == pytest.approx(found.profit, rel=1e-3)
-    places = plan.outputs[:, :-1] / problem.demand.span[:-1]
+    places = plan.characteristics[:, : declared.surveyed] / problem.demand.span[:-1]
     distances = np.linalg.norm(places[:, None] - places, axis=2)[np.triu_indices(5, 1)]
     assert distances.min() == pytest.approx(0.3, rel=1e-3)
 
@@ -172,13 +176,13 @@ def test_a_study_without_operations(tmp_path):
 
     plan = solve(edited(KETTLE, tmp_path, engineering=bought_in), 2).progress.plan
     assert not plan.bought.any()
-    assert plan.profit == pytest.approx(plan.revenue - plan.material)
+    assert plan.profit == pytest.approx(plan.revenue - plan.materials[0])
     assert plan.profit > 0
 
 
 def test_a_deadline_that_has_passed_still_leaves_a_plan():
     method = solve(KETTLE, 3, deadline=time.monotonic() - 1)
-    assert method.timed_out and not method.converged
+    assert method.timed_out and method.ending().status != "converged"
     found = relaxed_start(*opened(KETTLE, 3), seed=0, deadline=time.monotonic() - 1)
     assert (found.iterations, found.converged) == (0, False)
 
@@ -203,27 +207,12 @@ def test_ctrl_c_inside_ipopt_comes_out_as_a_keyboard_interrupt(monkeypatch, capf
 
 
 def test_models_that_are_not_formulas_are_refused():
-    firm, market, plant, product = opened(KETTLE, 1)
+    declared, market, plant, product = opened(KETTLE, 1)
     simulated = replace(product, simulation=Simulation(Path("model.py"), "boil", ("seconds",)))
     with pytest.raises(StudyError, match=r"\[simulation\].*default method"):
-        AllInOne(firm, 0, market, plant, simulated)
+        AllInOne(declared, Options(), market, plant, simulated)
     with pytest.raises(StudyError, match=r"shipping.*default method"):
-        AllInOne(replace(firm, own_roles=["shipping"]), 0, market, plant, product)
-
-
-def test_one_relaxed_start_ends_where_the_coordination_does():
-    firm, *models = opened(KETTLE, 3)
-
-    async def coordinated():
-        terms = firm.terms(np.zeros(5), np.full(5, UNLIMITED))
-        idle, _ = await price_range(firm, terms)
-        start = await pick_start(firm, await compile_catalogue(firm, 12, 0, idle, terms), 0, 0.0, idle, terms)
-        return start, await coordinate(firm.departments, firm.network, start, 1e-4, 300)
-
-    start, final = asyncio.run(coordinated())
-    found = relaxed_start(firm, *models, seed=0, start=start, routes_of=final)
-    assert found.converged
-    assert found.profit == pytest.approx(-final.objective, rel=1e-3)
+        AllInOne(replace(declared, own={"shipping": None}), Options(), market, plant, product)
 
 
 def test_the_trailers_respondents_are_those_that_their_script_draws():

@@ -109,7 +109,7 @@ class DesignModel:
 
     def _compile(self, formulas: Expressions, functions: Functions) -> None:
         space, parts = self.space, self.product.components
-        self._formulas, self._branches = formulas, functions.has_branches
+        self._formulas, self.has_branches = formulas, functions.has_branches
         self.symbols = casadi.vertcat(space.inputs, self._simulated)
         self._smooth = casadi.vertcat(
             casadi.SX(0, 1), *(space.symbols[n] for n in space.continuous.tolist()), self._simulated
@@ -177,7 +177,7 @@ class DesignModel:
     @cached_property
     def _derivatives(self) -> Compiled:
         factors = casadi.SX.sym("factor", self.outputs.numel())
-        if not self._branches:
+        if not self.has_branches:
             jacobian = casadi.jacobian(self.outputs, self._smooth)
             hessian = casadi.hessian(casadi.dot(factors, self.outputs), self._smooth)[0]
         else:  # only forward differentiation keeps the undefined slopes of a branch not taken out of the rest
