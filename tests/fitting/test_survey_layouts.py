@@ -66,8 +66,9 @@ def test_a_row_for_each_task(tasks, same, heading, labels, answers, options):
 
 def test_a_wide_table_with_ticks_questions_and_an_empty_alternative(tasks, same):
     header, *body = wide(tasks, answers="1234")
-    extra = ["q1", "q2", "q7", "q9", *(f"{name}4" for name in ATTRIBUTES)]
+    extra = ["q1", "q2", "q3", "q4", *(f"{name}4" for name in ATTRIBUTES)]
     same([[*header, *extra]] + [[*row, row[0], 2, 3, 4, "NA", "NA", "NA"] for row in body])
+    same([[*header, "none"]] + [[*row[:2], int(row[2]) % 4, *row[3:], int(row[2] == "4")] for row in body])
     ticked = [[*row[:2], *row[3:], *(int(row[2] == label) for label in "123")] for row in body]
     same([[*header[:2], *header[3:], "choice_1", "choice_2", "choice_3"], *ticked], implicit_none=True)
 
@@ -92,6 +93,8 @@ def test_a_fault_in_a_wide_table_is_placed_in_the_file(tasks, run):
         run(survey)
     with pytest.raises(StudyError, match=r'"4" is none of this task.*--none "choice=4"'):
         run(wide(tasks, answers="1234"))
+    with pytest.raises(StudyError, match='row 242, column "task": this task has the alternative "1" already'):
+        run([*wide(tasks), survey[1]])
     with pytest.raises(StudyError, match="--wide shop,web,post"):
         run(wide(tasks, "{name}_{label}", ["shop", "web", "post"], "1234"))
 
@@ -182,6 +185,11 @@ def test_a_dual_response_has_its_own_likelihood(run):
     assert inverted.log_likelihood == pytest.approx(-direct.fun)
     assert any("--would-buy" in note for note in run([[*rows[0][:5], "Q2"], *rows[1:]]).notes)
 
+    rows[1][2], rows[2][2], rows[3][2], rows[1][5], rows[2][5] = 1, 0, 0, 0, 1
+    with pytest.raises(StudyError, match='row 3, column "would_buy": this second answer differs'):
+        run(rows)
+
+    rows = dual_response()[0]
     bayes = run(rows, linear="lid,price", model="hb", iterations=200)
     assert list(bayes.coefficients.values()) == pytest.approx(direct.x, abs=0.3)
 

@@ -41,6 +41,7 @@ def test_numbers_may_be_labels(read):
     [
         (TABLE.replace("gauge:20", "gauge:thin"), {}, "levels that are not numbers"),
         (TABLE.replace("price:10,price:20", "price:low,price:high"), {}, "[levels.price]"),
+        (TABLE.replace("region", "lid:none").replace("north", "1").replace("south", "2"), {}, "second level"),
         (TABLE, {"chosen": ["guage"]}, 'Did you mean "gauge"?'),
         (TABLE, {"chosen": ["price"]}, "price_points"),
         (TABLE, {"chosen": ["gauge"], "categorical": {"gauge": 18}}, "Remove one entry"),

@@ -157,7 +157,7 @@ def _lay_out(
             continue
         # "None: I would not buy", or "Choice: none of these", but not a level "none" among others.
         alone = header not in mapped and attributes[fold(attribute)] == 1
-        if alone and not layout.none and any(map(means_none, (attribute.partition("(")[0], written))):
+        if alone and not layout.none and _heads_none(attribute, written):
             layout.none = header
         elif header in mapped or (fold(attribute) and written):
             attribute, level = mapped.get(header, (attribute, written))
@@ -171,6 +171,14 @@ def _lay_out(
         elif 2 <= len(set(table.texts(header))) <= _MOST_SEGMENTS:
             layout.segments.append(header)
     return layout
+
+
+def _heads_none(attribute: str, level: str) -> bool:
+    """A lone "lid:none" is a mistyped level, and "choice:none" is not."""
+    answers = fold(attribute) in ("choice", "buy", "purchase", "option", "alternative", "asc", "constant")
+    return (
+        means_none(attribute.partition("(")[0]) or names_only_none(level) or (answers and means_none(level))
+    )
 
 
 def _refuse_unknown(table: Table, headers: list[str], settings: Section) -> None:

@@ -28,9 +28,11 @@ def alternative_labels(table: Table, columns: Columns, tasks: Tasks) -> tuple[st
     if header := columns.one("alternative"):
         labels = table.labels(header)
         if not tasks.tells_apart(numbered(labels)):
+            pairs = numbered(zip(tasks.of_row.tolist(), labels, strict=True))
+            row = int((pairs != np.arange(len(pairs))).argmax())
             raise StudyError(
-                f"{table.source}, column {quote(header)}: two alternatives of a task have the same label. "
-                "Correct it, or name another column in --alternative."
+                f"{table.place(row, columns.headers['task'][0])}: this task has the alternative "
+                f"{quote(labels[row])} already. Delete a repeated row, or check --task and --alternative."
             )
         return header, labels
     keys = {columns.one(option) for option in ("choice", "task", "respondent")}
@@ -40,12 +42,13 @@ def alternative_labels(table: Table, columns: Columns, tasks: Tasks) -> tuple[st
     return None, [str(place + 1) for place in tasks.position.tolist()]
 
 
-def read_choices(table: Table, columns: Columns, tasks: Tasks, notes: list[str]) -> Choices:
+def read_choices(table: Table, columns: Columns, tasks: Tasks, declined: Mask, notes: list[str]) -> Choices:
+    """`declined` marks the tasks in which another column says that nothing would be bought."""
     header = columns.headers["choice"][0]
     cells, ticks = table.texts(header), marks(table, header)
     labels = alternative_labels(table, columns, tasks)
     if (answers := _task_answers(cells, labels[1], tasks)) is not None:
-        return _named_choices(table, columns, tasks, answers, labels, notes)
+        return _named_choices(table, columns, tasks, answers, labels, declined, notes)
     if columns.none_answer is not None:
         raise StudyError(
             f"{table.source}, column {quote(header)}: both --choice and --none name it. Take it out of one."
@@ -95,6 +98,7 @@ def _named_choices(
     tasks: Tasks,
     answers: list[str],
     labelling: tuple[str | None, list[str]],
+    excused: Mask,
     notes: list[str],
 ) -> Choices:
     header, (source, labels) = columns.headers["choice"][0], labelling
@@ -112,12 +116,13 @@ def _named_choices(
         raise StudyError(f"{table.source}, column {quote(header)}: no cell is {written}. Correct --none.")
 
     def declines(answer: str) -> bool:
-        unnamed = is_zero_or_missing(answer) or keys[answer] == len(set(offered.values())) + 1
-        return keys[answer] == none_key or means_none(answer) or (columns.layout.implicit_none and unnamed)
+        beyond = is_zero_or_missing(answer) or keys[answer] == len(set(offered.values())) + 1
+        return keys[answer] == none_key or means_none(answer) or (columns.layout.implicit_none and beyond)
 
     declining = {answer for answer in set(answers) if keys[answer] not in offered and declines(answer)}
     declined = np.array([answer in declining for answer in answers])
-    if stray := np.flatnonzero((tasks.count(chosen) == 0) & ~declined).tolist():
+    unnamed = np.array([keys[answer] not in offered for answer in answers])
+    if stray := np.flatnonzero((tasks.count(chosen) == 0) & ~declined & ~(excused & unnamed)).tolist():
         raise StudyError(
             *(
                 f"{table.place(int(tasks.first_row[task]), header)}: "

@@ -13,7 +13,7 @@ _MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", "-", 
 _YES = ("1", "true", "t", "yes", "y", "x", "wahr", "vrai", "verdadero")
 _NO = ("0", "false", "f", "no", "n", "falsch", "faux", "falso", "")
 _MARKS = dict.fromkeys(_YES, 1) | dict.fromkeys(_NO, 0)
-PREFIX = r"(?:alt(?:ernative)?|concept|option|opt|profile|product|card)"
+PREFIX = r"(?:alt(?:ernative)?|concept|option|opt|profile|product|card|choice)"
 _ORDINAL = re.compile(rf"(?:{PREFIX}[.#-]?)?(?:(\d{{1,9}})(?:[.,]0+)?|([a-z]))")
 
 

@@ -29,16 +29,23 @@ class NoneColumn:
     header: str
     rows: Mask | None = None
     declined: Mask | None = None
+    lone_yes: Mask | None = None  # rows that would be bought, in tasks with others that would not
+
+    def check_against(self, table: Table, chosen: Mask) -> None:
+        if self.lone_yes is not None and (rows := np.flatnonzero(self.lone_yes & ~chosen).tolist()):
+            raise StudyError(
+                *(
+                    f"{table.place(row, self.header)}: this second answer differs from another in its task, "
+                    f"and is not in the chosen row. Give each task one.{more}"
+                    for row, more in first_few(rows)
+                )
+            )
 
 
-def none_column(
-    table: Table, columns: Columns, tasks: Tasks, chosen: Mask, notes: list[str]
-) -> NoneColumn | None:
+def none_column(table: Table, columns: Columns, tasks: Tasks, notes: list[str]) -> NoneColumn | None:
     """The column that an option names, or whose heading and cells leave no doubt."""
     if header := columns.one("would-buy"):
-        return NoneColumn(
-            header, declined=~_would_buy(table, header, columns.layout.buy_value, tasks, chosen)
-        )
+        return _would_buy(table, header, columns.layout.buy_value, tasks)
     if header := columns.one(NONE):
         return _rows_or_tasks(header, _marked_rows(table, header, columns.layout.none_value), tasks)
     free = [header for header in table.headers if not columns.is_named(header)]
@@ -53,7 +60,7 @@ def none_column(
             notes.append(
                 f"Took the column {quote(header)} to say whether the chosen product would be bought."
             )
-            return NoneColumn(header, declined=~_would_buy(table, header, None, tasks, chosen))
+            return _would_buy(table, header, None, tasks)
     return None
 
 
@@ -63,8 +70,8 @@ def _rows_or_tasks(header: str, marked: Mask, tasks: Tasks) -> NoneColumn:
     return NoneColumn(header, rows=marked)
 
 
-def _would_buy(table: Table, header: str, value: str | None, tasks: Tasks, chosen: Mask) -> Mask:
-    """For each task. The answer is in all of its rows, or in one."""
+def _would_buy(table: Table, header: str, value: str | None, tasks: Tasks) -> NoneColumn:
+    """The answer is in all of a task's rows, or in one."""
     cells = table.texts(header)
     given = np.array([not is_missing(cell) for cell in cells])
     ticks = marks(table, header)
@@ -82,16 +89,13 @@ def _would_buy(table: Table, header: str, value: str | None, tasks: Tasks, chose
         "the task that starts here has no second answer. Give it, or delete the task.": (
             unanswered[tasks.of_row] & (tasks.position == 0)
         ),
-        "this second answer differs from the chosen row's. Give each task one.": (
-            (ticks == 1) & ~chosen & (no > 0)[tasks.of_row]
-        ),
     }
     for fault, rows in faults.items():
         if found := np.flatnonzero(rows).tolist():
             raise StudyError(
                 *(f"{table.place(row, header)}: {fault}{more}" for row, more in first_few(found))
             )
-    return yes > 0
+    return NoneColumn(header, declined=yes == 0, lone_yes=(ticks == 1) & (no > 0)[tasks.of_row])
 
 
 def _marked_rows(table: Table, header: str, value: str | None) -> Mask:

@@ -62,9 +62,14 @@ def read_survey(path: Path, layout: Layout) -> Survey:
     table, columns = _long_table(path, layout, notes)
     task, respondent = (columns.headers[option][0] for option in ("task", "respondent"))
     tasks = read_tasks(table, task=task, respondent=respondent, weight=columns.one("weight"))
-    choices = read_choices(table, columns, tasks, notes)
-    marker = none_column(table, columns, tasks, choices.chosen, notes)
-    if marker is None and not choices.declined.any():
+    marker = none_column(table, columns, tasks, notes)
+    declined = (
+        marker.declined if marker and marker.declined is not None else np.zeros_like(tasks.first_row, bool)
+    )
+    choices = read_choices(table, columns, tasks, declined, notes)
+    if marker:
+        marker.check_against(table, choices.chosen)
+    elif not choices.declined.any():
         _check(table, columns, tasks, choices.chosen)  # first, as faulty tasks mislead all that follows
     source, labels = labelling = alternative_labels(table, columns, tasks)
     used = {source} if source and (layout.constants or columns.one("alternative")) else set()

@@ -24,6 +24,7 @@ _SPLITS = (
     r"(?P<stem>.*[a-z])(?P<label>[A-Z])",
 )
 _AVAILABLE = frozenset({"av", "avail", "available", "availability"})
+_QUESTION = re.compile(r"(?i)(?:q|question|s|d)[\d\s._-]+")
 _LONGEST_HEADING = 200
 
 
@@ -53,10 +54,12 @@ def stack_alternatives(
     """None if the table is not wide. Columns in `whole` belong to no alternative; `labels` is --wide."""
     keys = [table.find(name) for name in (respondent, task) if name]
     distinct = set(zip(*(table.texts(key) for key in keys if key), strict=True))
-    if task and not labels and (None in keys or len(distinct) < len(table)):
+    if task and not labels and (None in keys or 2 * len(distinct) <= len(table)):
         return None
     taken = {*keys, table.find(choice), *map(table.find, whole)}
     headers = [h for h in table.headers if h not in taken and len(h) <= _LONGEST_HEADING]
+    if keys[0]:
+        headers = [header for header in headers if not _is_personal_question(table, header, keys[0])]
     grid = _named_grid(table, headers, labels) if labels else _likeliest_grid(table, headers, choice)
     if grid is None:
         return None
@@ -89,6 +92,14 @@ def stack_alternatives(
     if not task:
         added[number] = [str(row + 1) for row in rows]
     return Stacked(table.rearranged(rows, sources, added, fillers), alternative, task or number)
+
+
+def _is_personal_question(table: Table, header: str, respondent: str) -> bool:
+    """A questionnaire's q1 and q2 are numbered like alternatives, but each respondent answers them once."""
+    if not _QUESTION.fullmatch(header):
+        return False
+    people = table.texts(respondent)
+    return len(set(zip(people, table.texts(header), strict=True))) == len(set(people)) < len(people)
 
 
 def _unused(name: str, headers: Collection[str]) -> str:
