@@ -9,7 +9,9 @@ from functools import cache
 from lineplan import load_study
 from lineplan.run.events import Watcher
 from lineplan.run.execute import execute
+from lineplan.run.given_line import read_line
 from lineplan.run.request import RunRequest, line_size
+from lineplan.run.setup import open_problem
 from lineplan.study import EXAMPLES
 from lineplan_coordinator.transport.direct import DirectDepartments
 from lineplan_services.roles import open_department
@@ -35,12 +37,27 @@ def departments(study):
     return DirectDepartments([open_department(role, study.folder, own.get(role)) for role in roles])
 
 
-def solve_here(study, out=None, products=None, case="", **options):
-    study, here = load_study(study), departments(study)
-    job = RunRequest(study, out, line_size(study, case, products), case, **{"forecast": False, **options})
+def _request(study, out=None, products=None, case="", **options):
+    study = load_study(study)
+    return RunRequest(study, out, line_size(study, case, products), case, **{"forecast": False, **options})
+
+
+async def problem_of(study, products=None, through=None):
+    """`through` stands in for the study's own departments."""
+    request = _request(study, products=products)
+    return await open_problem(through or departments(study), request.study, request.brief())
+
+
+def solve_here(study, out=None, products=None, case="", watcher=None, **options):
+    here, request = departments(study), _request(study, out, products, case, **options)
     if out:
         out.mkdir(exist_ok=True)
-    return asyncio.run(execute(here, here.fingerprints, job, Watcher(show=False)))
+    return asyncio.run(execute(here, here.fingerprints, request, watcher or Watcher(show=False)))
+
+
+def evaluate_here(study, line, **options):
+    given = read_line(line, load_study(study).folder)
+    return solve_here(study, products=len(given.prices), method="evaluate", line=given, **options)
 
 
 solved = cache(solve_here)
