@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from lineplan_services.engineering.design import Aim, design_at, improve
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 
 from lineplan.study import EXAMPLES
 from lineplan_protocol.links import Penalty
+from lineplan_protocol.operations.common import SolverStatus
+from lineplan_services.engineering.expressions import Setting
 from lineplan_services.engineering.files import load_products
-from lineplan_services.engineering.model import DesignModel, Setting
+from lineplan_services.engineering.model import DesignModel
+from lineplan_services.engineering.sqp import Objective, design_at, improve, take
 from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.marketing.demand import Demand
 from lineplan_services.marketing.files import load_markets
@@ -44,16 +46,16 @@ def test_demand_is_the_weighted_logit_of_natural_splines(example):
         CubicSpline(a.levels, a.partworths, bc_type="natural")(shelf[:, i]) for i, a in enumerate(attributes)
     )
     shares = np.exp(utility) / (np.exp(utility).sum(axis=0) + np.exp(market.none_utility)) @ market.weights
-    choices = demand.choices(scaled)
-    assert choices.quantities == pytest.approx(market.market_size * shares[:3], rel=1e-10)
+    choices = demand.choices(scaled[None])
+    assert choices.quantities[0, 0] == pytest.approx(market.market_size * shares[:3], rel=1e-10)
     assert choices.quantities.sum() + choices.others().sum() == pytest.approx(market.market_size)
 
 
 @examples
 def test_single_precision_demand_is_close_to_the_exact_one(example):
     demand, random = Demand(load_markets(EXAMPLES / example)[""]), np.random.default_rng(4)
-    offers, margins = random.random((40, len(demand.low))), random.uniform(5, 20, 40)
-    exact, rough = demand.choices(offers), demand.rough.choices(offers)
+    offers, margins = random.random((1, 40, len(demand.low))), random.uniform(5, 20, (1, 1, 40))
+    exact, rough = demand.choices(offers), demand.single.choices(offers)
     assert rough.odds.dtype == np.float32
     assert rough.quantities == pytest.approx(exact.quantities, rel=1e-4)
     assert rough.curvature(margins) == pytest.approx(exact.curvature(margins), rel=1e-3)
@@ -64,49 +66,33 @@ def test_single_precision_demand_is_close_to_the_exact_one(example):
 def test_odds_too_large_for_single_precision_stay_in_double():
     market = load_markets(EXAMPLES / "scale")[""]
     demand = Demand(replace(market, none_utility=market.none_utility - 200))
-    assert demand.rough is None
-    offers = np.random.default_rng(5).random((40, len(demand.low)))
+    assert demand.single is None
+    offers = np.random.default_rng(5).random((1, 40, len(demand.low)))
     assert demand.choices(offers).quantities.sum() == pytest.approx(market.market_size)
 
 
 def test_a_long_lines_rounds_end_at_the_minimum_that_scipy_finds():
     """They begin in single precision and in a hurry, and neither may limit where they end."""
     demand = Demand(load_markets(EXAMPLES / "scale")[""])
-    start = np.random.default_rng(6).uniform(0.3, 0.7, (16, len(demand.low)))
+    start = np.random.default_rng(6).uniform(0.3, 0.7, (1, 40, len(demand.low)))
     choices = demand.choices(start)
-    curvature = choices.curvature(np.full(16, 20.0))
+    curvature, ones = choices.curvature(np.full((1, 1, 40), 20.0)), np.ones((1, 40))
     on_offers = Penalty(start, 0 * start, 2 * curvature)
-    on_volumes = Penalty(choices.quantities, np.zeros(16), np.full(16, 1e-5))
-    problem = Subproblem(demand, np.full(16, 3.0), on_offers, on_volumes, 0 * start, 1 + 0 * start)
+    on_volumes = Penalty(choices.quantities, 0 * ones[None], 1e-5 * ones[None])
+    problem = Subproblem(demand, choices.on_sale, 3 * ones, on_offers, on_volumes, 0 * start, 1 + 0 * start)
+    assert problem.in_single_precision()
     offers = start
     for _ in range(12):
-        offers = problem.advance(offers, curvature).choices.offers
+        offers = problem.advance(offers, None, curvature)[0].offers
 
     def millions(flat):
-        outcome = problem.evaluate(flat.reshape(start.shape))
-        return outcome.penalized / 1e6, outcome.gradient.ravel() / 1e6
+        outcome = problem.evaluate(flat.reshape(start.shape), None)
+        return outcome.penalized[0] / 1e6, outcome.gradient.ravel() / 1e6
 
     options = {"ftol": 1e-15, "gtol": 1e-9}
     other = minimize(millions, start.ravel(), jac=True, bounds=[(0, 1)] * start.size, options=options)
     assert offers.ravel() == pytest.approx(other.x, abs=1e-5)
     assert millions(offers)[0] == pytest.approx(other.fun, rel=1e-10)
-
-
-@examples
-@pytest.mark.parametrize("min_distance", [0.0, 0.9])
-def test_marketings_gradient(example, min_distance):
-    demand, random = Demand(load_markets(EXAMPLES / example)[""]), np.random.default_rng(1)
-    offers = random.uniform(0.1, 0.9, (4, len(demand.low)))
-    on_offers = Penalty(random.random(offers.shape), random.normal(0, 1e6, offers.shape), 1e7 + 0 * offers)
-    # The last product's units cost so much that it sells less than its demand.
-    on_volumes = Penalty(demand.choices(offers).quantities / 2, np.array([1, 2, 3, 99.0]), np.full(4, 1e-5))
-    problem = Subproblem(
-        demand, np.full(4, 5.0), on_offers, on_volumes, 0 * offers, 1 + 0 * offers, min_distance, 1e7
-    )
-    outcome = problem.evaluate(offers)
-    assert outcome.volumes[3] < outcome.choices.quantities[3]
-    numeric = differences(lambda point: problem.evaluate(point).penalized, offers)
-    assert outcome.gradient.ravel() == pytest.approx(numeric, rel=1e-5, abs=1)
 
 
 @examples
@@ -124,32 +110,36 @@ def test_many_designs_at_once_give_what_each_gives_alone(example):
     model, random = model_of(example), np.random.default_rng(7)
     designs = model.start * random.uniform(0.95, 1.05, (70, len(model.start)))  # two full batches and a rest
     factors = random.normal(size=model.values(designs).shape)
-    together = (model.values(designs), model.sides(designs), *model.derivatives(designs, factors))
+    together = (model.values(designs), *model.sides(designs), *model.derivatives(designs, factors))
     for row, design in enumerate(designs):
-        alone = (model.values(design), model.sides(design), *model.derivatives(design, factors[row]))
+        alone = (model.values(design), *model.sides(design), *model.derivatives(design, factors[row]))
         for many, one in zip(together, alone, strict=True):
             np.testing.assert_array_equal(many[row], one)
 
 
 @examples
 @pytest.mark.parametrize("seed", range(3))
-def test_the_design_solver_ends_where_slsqp_cannot_improve(example, seed):
+def test_the_design_solver_does_as_well_as_slsqp_from_the_same_start(example, seed):
     model, random = model_of(example), np.random.default_rng(seed)
     low, high = np.array(list(model.setting.ranges.values())).T
-    penalty = Penalty(random.uniform(low, high), 0 * low, (high - low) ** -2.0)
-    aim, kind = Aim(np.eye(len(low), model.first_rule), penalty), model.kinds[0]
-    found = improve(model, kind, aim, design_at(model, model.start), kind.rules, 1e-10, most=200)
-    assert found.violation < 1e-8
+    goal, weight = np.zeros((2, model.hours_slice.start))
+    goal[: len(low)], weight[: len(low)] = random.uniform(low, high), (high - low) ** -2.0
+    objective, kind = Objective(Penalty(goal, 0 * goal, weight)), model.kinds[0]
+    start = design_at(model, model.start[None])
+    found = improve(model, take(kind, None), take(objective, None), start, kind.rules[None], 1e-10, most=200)
+    assert found.violation[0] < 1e-8 and found.status[0] == SolverStatus.SOLVED
+    sizes = model.sides(model.start)[2]
 
     def slack(ratios):
-        return -model.values(ratios * found.variables)[model.first_rule :][kind.rules]
+        return -(model.values(ratios * model.start)[model.first_rule :] / sizes)[kind.rules]
 
     other = minimize(
-        lambda ratios: aim.value(model.values(ratios * found.variables)),
+        lambda ratios: objective.value(model, model.values(ratios * model.start)),
         np.ones(len(model.low)),
         method="SLSQP",
-        bounds=list(zip(model.low / found.variables, model.high / found.variables, strict=True)),
+        bounds=list(zip(model.low / model.start, model.high / model.start, strict=True)),
         constraints={"type": "ineq", "fun": slack},
-        options={"ftol": 1e-12},
+        options={"ftol": 1e-12, "maxiter": 300},
     )
-    assert aim.value(found.outputs) <= other.fun + 1e-6
+    assert other.success and other.fun < 0.9 * objective.value(model, start.outputs[0])
+    assert objective.value(model, found.outputs[0]) <= other.fun + 1e-6

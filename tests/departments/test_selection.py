@@ -5,7 +5,7 @@ import pytest
 
 from lineplan_services.marketing.demand import Demand
 from lineplan_services.marketing.market import Attribute, Market
-from lineplan_services.marketing.selection import Catalogue, Shelf
+from lineplan_services.marketing.selection import MeanMarket
 
 
 def test_a_table_whose_order_repeats_is_sampled_fairly():
@@ -14,7 +14,7 @@ def test_a_table_whose_order_repeats_is_sampled_fairly():
     size, price = (Attribute(name, levels, np.zeros((2, count))) for name in ("size", "price"))
     none_utility = np.resize([-9.0, 9, 9, 9, 9], count)
     demand = Demand(Market(1000, price, (size,), np.full(count, 1 / count), none_utility, np.zeros(count)))
-    offers, costs, kinds = np.array([[0.5, 1.0]]), np.array([5.0]), np.zeros(1)
-    shelf = Shelf(demand, Catalogue(offers[:, :1], costs, kinds, offers[:, 1]), kinds, np.full(1, np.nan), 0)
-    shelf.stock(offers, costs)
-    assert shelf.profit == pytest.approx(200 * (20 - 5), rel=0.1)
+    sampled = MeanMarket(demand)
+    odds = np.exp(sampled.utility(np.array([[0.5, 1.0]])))[0]
+    assert len(odds) < count
+    assert sampled.buyers @ (odds / (1 + odds)) == pytest.approx(200, rel=0.1)

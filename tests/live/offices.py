@@ -16,6 +16,7 @@ from lineplan_protocol.status import ask_status
 
 KETTLE = EXAMPLES / "kettle"
 LINEPLAN = [sys.executable, "-m", "lineplan"]
+BRIEFLY = ["--effort", "quick", "--no-forecast"]
 LIMIT = 300  # seconds; reached only when a test fails
 DEPARTMENTS = ("marketing", "manufacturing", "engineering")
 FILES = {
@@ -134,7 +135,7 @@ class Offices:
 
     def coordinator(self, *options, folder="coordinator"):
         where = ["--bind", self.address, "--out", self.out, *self._keys]
-        return self.start(*LINEPLAN, "coordinator", ".", *where, *options, folder=folder)
+        return self.start(*LINEPLAN, "coordinator", ".", *where, *BRIEFLY, *options, folder=folder)
 
     def worker(self, role, *options, folder=None, address=None):
         where = ["--connect", address or self.address, *self._keys]

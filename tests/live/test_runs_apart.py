@@ -17,7 +17,7 @@ from hypothesis import given, settings
 
 from lineplan_coordinator import checkpoint
 from lineplan_protocol.keys import make_keys
-from live.offices import DEPARTMENTS, KETTLE, LIMIT, LINEPLAN, Offices, answers, edit, plan_in
+from live.offices import BRIEFLY, DEPARTMENTS, KETTLE, LIMIT, LINEPLAN, Offices, answers, edit, plan_in
 from live.tap import Tap, contents
 from transport.junk import SEEDED, junk
 
@@ -149,7 +149,7 @@ def troubled_run(tmp_path_factory):
             offices.shows(coordinator, lambda status: not answers(status, "engineering", product=1))
 
         saved = offices.out / "checkpoint.npz"
-        offices.shows(coordinator, lambda _: checkpoint.load(saved).progress.history)
+        offices.shows(coordinator, lambda _: checkpoint.load(saved).rounds)
         manufacturing.kill()
         offices.shows(coordinator, lambda status: status["waiting_for"] == ["manufacturing"])
         coordinator.kill()
@@ -210,7 +210,9 @@ def test_solve_does_not_resume_a_changed_study(troubled_run, tmp_path):
     edit(study / "marketing.toml", "2_000_000", "3_000_000")
     before = saved.read_bytes()
     with Offices(tmp_path, keys=False) as offices:
-        solving = offices.start(*LINEPLAN, "solve", study, "--out", saved.parent, "--resume", "--workers", 1)
+        solving = offices.start(
+            *LINEPLAN, "solve", study, "--out", saved.parent, "--resume", "--workers", 1, *BRIEFLY
+        )
         assert "the marketing model has changed" in solving.ends(2)
     assert saved.read_bytes() == before
 

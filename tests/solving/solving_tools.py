@@ -10,9 +10,12 @@ from lineplan import load_study
 from lineplan.run.events import Watcher
 from lineplan.run.execute import execute
 from lineplan.run.given_line import read_line
+from lineplan.run.outcome import assemble
 from lineplan.run.request import RunRequest, line_size
 from lineplan.run.setup import open_problem
 from lineplan.study import EXAMPLES
+from lineplan_coordinator.search.method import Options
+from lineplan_coordinator.search.multistart import Multistart
 from lineplan_coordinator.transport.direct import DirectDepartments
 from lineplan_services.roles import open_department
 
@@ -53,6 +56,25 @@ def solve_here(study, out=None, products=None, case="", watcher=None, **options)
     if out:
         out.mkdir(exist_ok=True)
     return asyncio.run(execute(here, here.fingerprints, request, watcher or Watcher(show=False)))
+
+
+async def finished(method, until="done"):
+    while method.progress.stage not in (until, "done"):
+        await method.step()
+    return method
+
+
+def search_here(study, **options):
+    """The default method without the side searches, which take most of a small study's time."""
+    request = _request(study, **options)
+
+    async def search():
+        problem = await open_problem(departments(study), request.study, request.brief())
+        method = await finished(Multistart(problem, Options(request.seed, request.effort)))
+        assert method.progress.plan, method.progress.faults
+        return assemble(problem, method.progress, request, method.ending())
+
+    return asyncio.run(search())
 
 
 def evaluate_here(study, line, **options):

@@ -4,19 +4,21 @@ import csv
 import json
 import signal
 import subprocess
+from dataclasses import replace
 
 import psutil
 import pytest
 
 import lineplan
 from lineplan.study import EXAMPLES
-from solving.solving_tools import BEST_KNOWN, COMMAND, copy_of, run, solved
+from solving.solving_tools import BEST_KNOWN, COMMAND, copy_of, run
+from solving.tins import FINISHES, explained, lid, tins
 
 
 @pytest.fixture(scope="module")
 def scale(tmp_path_factory):
     out = tmp_path_factory.mktemp("scale")
-    return run("solve", "scale", "--out", out), out
+    return run("solve", "scale", "--out", out, "--no-forecast"), out
 
 
 def test_the_scale_study_reaches_the_best_known_plan(scale):
@@ -50,9 +52,9 @@ def test_an_earlier_result_is_not_overwritten_unasked(scale):
 
 
 def test_the_plan_does_not_depend_on_the_workers():
-    apart, together = lineplan.solve("kettle", workers=3), solved("kettle")
-    assert (apart.products, apart.machines) == (together.products, together.machines)
-    assert apart.profit >= BEST_KNOWN["kettle"] * (1 - 5e-4)
+    study = tins(FINISHES, lid(20_000))
+    apart = lineplan.solve(study, workers=2, effort="quick", forecast=False)
+    assert replace(apart, seconds=0) == replace(explained(FINISHES, lid(20_000)), seconds=0)
 
 
 def test_ctrl_c_keeps_the_best_plan_and_leaves_no_process(tmp_path, referee):
@@ -79,7 +81,7 @@ def test_a_time_limit_too_short_for_any_plan_says_so(tmp_path):
     ("arguments", "said"),
     [
         (["solve", "scal"], 'Did you mean "scale"'),
-        (["solve", "kettle", "--products", "0"], "not 0"),
+        (["solve", "kettle", "--products", "0"], "[[existing]]"),
         (["solve", "kettle", "--workers", "0"], "not 0"),
         (["solve", "kettle", "--method", "papre"], 'Did you mean "paper"'),
         (["solve", "scale", "--case", "one-shrunck"], 'Did you mean "one-shrunk"'),

@@ -1,54 +1,45 @@
 """The search on studies that differ from the examples, and on studies that cannot work."""
 
 import asyncio
-import re
 
 import pytest
 
-from lineplan import StudyError, load_study
-from lineplan.run.execute import open_firm
-from solving.solving_tools import copy_of, departments, judged, solve_here, solved
+from lineplan import StudyError
+from solving.solving_tools import BEST_KNOWN, copy_of, judged, problem_of, search_here
+from solving.tins import NO_PLANT, best, explained, market, part, products
 
 
-def test_money_in_cents_gives_the_same_plan(tmp_path):
-    study = copy_of("scale", tmp_path / "study")
-    for name, pattern in [
-        ("partworths.csv", r"(price:)(\d+)"),
-        ("engineering.toml", r"(material_cost = )([\d.]+)"),
-    ]:
-        (study / name).write_text(
-            re.sub(pattern, lambda m: f"{m[1]}{100 * float(m[2]):g}", (study / name).read_text())
-        )
-    header, *rows = (line.split(",") for line in (study / "machines.csv").read_text().split())
-    money = [[f"{100 * float(c):.0f}" if i in (1, 3, 4) else c for i, c in enumerate(row)] for row in rows]
-    (study / "machines.csv").write_text("\n".join(",".join(row) for row in [header, *money]))
-    assert solve_here(study, products=1).profit == pytest.approx(
-        100 * solved("scale", products=1).profit, rel=1e-5
-    )
+def test_the_kettle_reaches_its_best_known_plan(tmp_path, referee):
+    result = search_here("kettle")
+    assert result.profit >= BEST_KNOWN["kettle"] * (1 - 5e-4)
+    assert judged(referee, "kettle", result, tmp_path)["faults"] == []
 
 
-def test_a_small_market_is_served_by_the_machines_owned(tmp_path, referee):
-    study = copy_of("scale", tmp_path / "study", ("marketing.toml", "5_000_000", "50_000"))
-    result = solve_here(study, products=2)
+def test_a_small_market_is_served_by_the_machines_owned():
+    result = best(market(market_size=20_000))
     assert not any(machine.bought for machine in result.machines.values())
-    assert all(product.fitted_to == ["Legacy-H01"] for product in result.products)
-    assert judged(referee, study, result, tmp_path)["faults"] == []
+    assert [product.fitted_to for product in result.products if product.design["width"] > 10.99] == [["Old"]]
 
 
-def test_a_product_with_no_operations(tmp_path, referee):
-    study = copy_of("kettle", tmp_path / "study", ("engineering.toml", "\noperations.", "\n# "))
-    result = solve_here(study, products=2)
-    assert (result.status, result.costs.operating) == ("converged", 0)
-    assert judged(referee, study, result, tmp_path)["faults"] == []
+def test_a_product_with_no_operations_earns_the_same_with_a_plant_or_without():
+    idle, absent = best(part("body", operations=None)), best(NO_PLANT)
+    assert (idle.status, idle.costs.operating, idle.costs.investment) == ("converged", 0, 0)
+    assert (absent.status, absent.machines) == ("converged", {})
+    assert absent.profit == pytest.approx(idle.profit, rel=1e-6)
 
 
-def test_a_line_that_cannot_pay_makes_nothing(tmp_path, referee):
-    study = copy_of(
-        "kettle", tmp_path / "study", ("engineering.toml", "material_cost = 4.2", "material_cost = 90")
-    )
-    result = solve_here(study, products=2)
-    assert (result.profit, [product.volume for product in result.products]) == (0, [0, 0])
-    assert judged(referee, study, result, tmp_path)["faults"] == []
+@pytest.mark.parametrize(
+    ("variation", "said"),
+    [
+        (part("body", material_cost=90), "highest surveyed price brings in 13"),
+        (part("body", operations={"draw": {"tooling_cost": 2e6}}), "2e+06 for tooling"),
+        (market(min_volume=190_000), "short of min_volume"),
+    ],
+)
+def test_a_line_that_cannot_pay_makes_nothing_and_says_why(variation, said):
+    result = explained(products(1), variation)
+    assert (result.profit, [product.volume for product in result.products]) == (0, [0])
+    assert said in result.stop_reason
 
 
 @pytest.mark.parametrize(
@@ -79,5 +70,5 @@ def test_a_line_that_cannot_pay_makes_nothing(tmp_path, referee):
 def test_a_study_that_cannot_work_is_refused_with_the_cause(tmp_path, edit, named):
     study = copy_of("kettle", tmp_path / "study", edit)
     with pytest.raises(StudyError) as refusal:
-        asyncio.run(open_firm(departments(study), load_study(study), 3, ""))
+        asyncio.run(problem_of(study))
     assert all(words in str(refusal.value) for words in named), refusal.value

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from referee import Study, judge
-from solving.solving_tools import solve_here
+from solving.solving_tools import search_here, solve_here
 
 DRAW = {"seconds": "600/machine.speed + 0.2*height", "requires": ["width <= machine.bed_width"]}
 RATES = {"machine_rate": 20, "operator_rate": 25}
@@ -79,6 +79,7 @@ def lid(tooling_cost, **keys):
 
 
 NO_PLANT = {"manufacturing": None, "machines": None, **part("body", operations=None)}
+ONE_MACHINE = {"machines": {"New": None, "Old": {"owned": 9, "bed_width": 20, "max_bought": 0}}}
 FINISHES = {
     **market(categorical=None),
     **design(
@@ -162,15 +163,20 @@ def verdict(folder, result):
 
 
 @cache
-def _best(folder, **options):
-    result = solve_here(folder, **options)
+def _judged(solve, folder, effort="quick", **options):
+    result = solve(folder, effort=effort, **options)
     assert verdict(folder, result)["faults"] == []
     return result
 
 
-def best(*variations, effort="quick", **options):
+def best(*variations, **options):
     """The plan found, which the referee has accepted."""
-    return _best(tins(*variations), effort=effort, **options)
+    return _judged(search_here, tins(*variations), **options)
+
+
+def explained(*variations, **options):
+    """Likewise, of a whole run."""
+    return _judged(solve_here, tins(*variations), **options)
 
 
 def made(result):
