@@ -265,7 +265,9 @@ def _step(
 
     violation = np.maximum(breach.max(axis=-1), 0)
     # Rules that a step can hardly mend any further conflict with each other, or with the bounds.
-    conflicting = (mended <= 1e-3 * before) & ((promise <= 1e-3 * tolerance) | (violation > 10 * _BROKEN))
+    conflicting = (mended <= 1e-3 * before) & (
+        (promise <= 1e-3 * tolerance) | (np.minimum(before, violation) > 10 * _BROKEN)
+    )
     status = np.where((lengths > 0) & ~conflicting, SolverStatus.UNFINISHED, SolverStatus.STALLED)
     status[(promise <= tolerance) & (violation <= tolerance)] = SolverStatus.SOLVED
     duals = lengths[:, None] * duals + (1 - lengths[:, None]) * design.multipliers
