@@ -218,11 +218,12 @@ class Lineup:
         return gains, prices
 
     def fill(
-        self, random: np.random.Generator, variety: float, may_drop: NDArray[np.bool_]
+        self, random: np.random.Generator, variety: float, may_drop: NDArray[np.bool_], again: bool = False
     ) -> NDArray[np.intp]:
         """Fill the line greedily, and then revisit each product.
 
-        `variety` hides that share of the catalogue.
+        `variety` hides that share of the catalogue. A first product in the middle of the market may leave no
+        room for the others. The line is then filled `again`, from a design drawn at random.
         """
         products, costs = len(self._kinds), self._costs
         shown = random.random(len(costs.unit)) >= variety
@@ -231,11 +232,14 @@ class Lineup:
         ).tolist():
             self.switch(place, True)
         chosen = np.array([(np.argmax(costs.kinds == kind), -1) for kind in self._kinds]).reshape(products, 2)
+        crowded = False
         for _ in range(3 if products <= 16 else 2):
             before = chosen[:, 0].copy(), self.on_sale.copy()
             for product in random.permutation(products).tolist():
                 gains, prices = self.additions(product)
-                gains = gains - costs.fixed
+                gains, crowded = gains - costs.fixed, crowded or not np.isfinite(gains).any()
+                if again and not self.on_sale[:products].any():
+                    gains = np.where(gains > 0, random.random(len(gains)), gains)
                 design = int(
                     (np.where(shown, gains, -np.inf) if (gains[shown] > 0).any() else gains).argmax()
                 )
@@ -252,4 +256,8 @@ class Lineup:
                 self.switch(place, self.worth(place) > 0 and (self.on_sale[place] or self.may_return(place)))
             if np.array_equal(before[0], chosen[:, 0]) and np.array_equal(before[1], self.on_sale):
                 break
+        if crowded and variety and not again and products <= 8:  # a long line is crowded in any order
+            for place in range(len(self.on_sale)):
+                self.switch(place, False)
+            return self.fill(random, variety, may_drop, again=True)
         return chosen[:, 0]
