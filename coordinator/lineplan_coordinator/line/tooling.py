@@ -98,7 +98,7 @@ class Tooling:
         operations = len(self.part_of)
         numbers, costs = (
             variants[:, self.part_of] * operations + np.arange(operations),
-            np.tile(self.costs, self.products),
+            np.tile(self.costs, self.products).copy(),
         )
         costs[numbers[self.paid[:, None] & needed]] = 0.0
         return Tools(numbers, costs)
