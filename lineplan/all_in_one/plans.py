@@ -69,4 +69,5 @@ async def exact_plan(problem: JointProblem, line: Line) -> Plan | None:
             return None
         if np.array_equal(made, made := found.volumes > 0):
             break
-    return found and await checked(declared, sheet, prices, np.zeros(0), found)
+    assert found is not None
+    return await checked(declared, sheet, prices, np.zeros(0), found)
