@@ -36,7 +36,8 @@ def adjustments(market: Market) -> dict[str, Adjustment]:
         known[NOTHING] = market.known_none_share
     if not known:
         return {}
-    utility, products = Utility(market), [*market.competitors, *market.existing]
+    utility = Utility(market)
+    products: list[Competitor | Existing] = [*market.competitors, *market.existing]
     names = [NOTHING, *(each.name for each in products)]
     utilities = np.array(
         [
@@ -87,9 +88,13 @@ def _constants(utilities: Array, others: Array, weights: Array, targets: Array) 
     )
 
 
-def calibrated(market: Market) -> Market:
-    """With the constants in its utilities. A scenario's competitor gets that of today's with its name."""
-    constants = {name: each.utility / market.utility_scale for name, each in adjustments(market).items()}
+def calibrated(market: Market, today: Market | None = None) -> Market:
+    """With the constants in its utilities. A scenario's competitor gets that of today's with its name.
+
+    `today` is the market in which the shares were seen, if a what-if or a sweep has changed its products.
+    """
+    found = adjustments(today or market)
+    constants = {name: each.utility / market.utility_scale for name, each in found.items()}
     if not constants:
         return market
 

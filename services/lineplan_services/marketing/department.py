@@ -40,7 +40,11 @@ class Marketing(Answering[Market]):
     )
 
     def setup(self, request: marketing.Setup) -> marketing.MarketDeclaration:
-        market = self.model_for(request)
+        market, changes = self.model_for(request), request.changes or []
+        others = [change for change in changes if change.path[0] not in ("competitors", "existing")]
+        if len(others) < len(changes) and (market.known_shares or market.known_none_share is not None):
+            # Calibrated to the changed products, a rival would keep its known share at any price.
+            market = calibrated(market, self.model_for(replace(request, changes=others)))
         if request.averaged and market.scenarios:  # lists of competitors have no mean, so take the likeliest
             market = calibrated(market)  # to today's competitors, before others take their place
             likeliest = max(market.scenarios, key=lambda scenario: scenario.weight).competitors
