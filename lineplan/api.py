@@ -263,6 +263,8 @@ def evaluate(
         case or "",
         method="evaluate",
         line=given,
+        changes={"marketing": given.market_changes} if given.market_changes else {},
+        purchase=given.purchase,
     )
     _claimed(study, out, False, overwrite)
     return run_one(request, local_hosting(study, 1, None, None, None), progress=False)

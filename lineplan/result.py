@@ -164,6 +164,15 @@ class Compromise:
 
 
 @dataclass(frozen=True)
+class ChangedSetting:
+    """An entry of a department's file that was changed for one run."""
+
+    department: str
+    path: list[str]
+    value: float | str
+
+
+@dataclass(frozen=True)
 class RoundRecord:
     stage: str
     profit: float  # an estimate: the departments do not yet agree
@@ -214,6 +223,8 @@ class Result:
     shared_parts: list[SharedPart] = field(default_factory=list)
     limits: list[LimitOutcome] = field(default_factory=list)
     purchase: PurchaseCase | None = None  # None if the study has no plant, or the run stopped before it
+    changes: list[ChangedSetting] = field(default_factory=list)  # by a sweep or a what-if
+    held_purchase: dict[str, int] = field(default_factory=dict)  # machines whose number was not left free
     effort: str = "normal"
     starts: int = 0  # independent ones
     starts_at_best: int = 0  # how many of those led to this plan

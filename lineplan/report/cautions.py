@@ -2,7 +2,7 @@
 
 from lineplan.report.blocks import Notice
 from lineplan.report.offers import naming, unmade
-from lineplan.report.wording import capital, counted, listed, product_list
+from lineplan.report.wording import capital, counted, listed, product_list, trimmed
 from lineplan.result import Result
 
 NEAR_COPY_RISK = (
@@ -21,6 +21,8 @@ _EDGES = 4  # sentences
 def warnings(result: Result) -> list[Notice]:
     """These come before the plan itself."""
     notices = [Notice("Warning:", warning, grave=True) for warning in result.warnings]
+    if given := premises(result):
+        notices.append(Notice("What if.", f"These figures take it as given that {listed(given, 12)}."))
     if not result.explained:
         text = (
             "The plan is checked, but this copy was written before the side searches. They work out the "
@@ -28,6 +30,25 @@ def warnings(result: Result) -> list[Notice]:
         )
         notices.append(Notice("This is a first copy.", text))
     return notices
+
+
+def premises(result: Result) -> list[str]:
+    """What was changed or held for this run, and is not in the study's files."""
+    given = []
+    for change in result.changes:
+        value = change.value if isinstance(change.value, str) else trimmed(change.value, 6)
+        match change.path:
+            case ["existing", name, "may_drop"] if value == "false":
+                given.append(f"{name} stays on sale")
+            case ["products", product, *_, name]:
+                given.append(f"product {product}'s {name} is {value}")
+            case ["competitors" | "existing", product, name]:
+                given.append(f"{product}'s {name} is {value}")
+            case path:
+                given.append(f"{'.'.join(path)} is {value}")
+    return given + [
+        f"the number of {name} bought is {count:,}" for name, count in result.held_purchase.items()
+    ]
 
 
 def cautions(result: Result) -> list[Notice]:

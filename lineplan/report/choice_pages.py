@@ -22,7 +22,7 @@ def comparison_page(comparison: Comparison, sheet: str) -> Page:
     opening: list[Block] = [Text(text) for text in [verdicts.margin(comparison)] if text]
     sections = []
     if results:
-        opening.append(_profits(results, best))
+        opening.append(profit_bars(results, best))
         sections = [
             Section("The cases", _cases(comparison)),
             Section("Where the difference comes from", _trades(results)),
@@ -73,7 +73,7 @@ def sweep_page(sweep: Sweep, sheet: str) -> Page:
     )
 
 
-def _profits(results: Mapping[str, Result], best: str | None) -> Bars:
+def profit_bars(results: Mapping[str, Result], best: str | None) -> Bars:
     like = max(map(findings.turnover, results.values()))
     bars = [
         Bar(name, 0.0, "not feasible")

@@ -20,6 +20,11 @@ def document(page: Page) -> str:
         element("title", f"{page.subject} · {page.study}"),
         element("style", Html(f"\n{style}")),
     ]
+    parts = [element("head", lines(head)), element("body", element("main", page_html(page)))]
+    return f"<!DOCTYPE html>\n{element('html', lines(parts), lang='en').source}\n"
+
+
+def page_html(page: Page) -> Html:
     header = [
         element("p", element("strong", page.study), " ", element("span", page.subject), class_="study"),
         element("h1", page.headline),
@@ -33,8 +38,7 @@ def document(page: Page) -> str:
         ),
         element("footer", f"{page.footer} Made with lineplan."),
     ]
-    parts = [element("head", lines(head)), element("body", element("main", lines(body)))]
-    return f"<!DOCTYPE html>\n{element('html', lines(parts), lang='en').source}\n"
+    return lines(body)
 
 
 def block_html(block: Block) -> Html:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from lineplan.report.wording import plain
 
-_VOID = frozenset({"meta", "link"})
+_VOID = frozenset({"meta", "link", "input"})
 
 
 class Html:

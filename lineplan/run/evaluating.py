@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from lineplan.run.given_line import GivenLine
 from lineplan.run.request import RunRequest
+from lineplan_coordinator.line.given import plan_as_given
+from lineplan_coordinator.line.plan import process_sheet
 from lineplan_coordinator.line.problem import Problem
 from lineplan_coordinator.methods.evaluation import Decisions, Evaluation
 from lineplan_coordinator.search.method import Method, Options
@@ -14,8 +17,20 @@ from lineplan_services.reading.names import listing, quote, suggest
 def open_evaluation(
     problem: Problem, options: Options, progress: Progress | None, request: RunRequest
 ) -> Method:
-    line = request.line
-    assert line is not None
+    assert request.line is not None
+    return Evaluation(problem, options, decisions_of(problem, request.line))
+
+
+async def start_from(method: Method, line: GivenLine) -> None:
+    """Let a line stand as the best plan so far, if it passes every check. The search must then beat it."""
+    designs, prices, volumes, retired, withdrawn = decisions_of(method.problem, line)
+    sheet = await process_sheet(method.problem, designs)
+    plan = await plan_as_given(method.problem, sheet, prices, retired, withdrawn, volumes)
+    if not plan.faults and not plan.market.warnings:  # a given line is only warned of near-copies
+        method.keep(plan, None)
+
+
+def decisions_of(problem: Problem, line: GivenLine) -> Decisions:
     designs, prices, volumes = line.decisions(problem.product.variables, problem.product.options or {})
     if unknown := sorted(line.retired - set(problem.existing)):
         raise StudyError(
@@ -23,6 +38,7 @@ def open_evaluation(
             f"{suggest(unknown[0], problem.existing)} The study has {listing(problem.existing)}."
         )
     withdrawn = 0 * prices if volumes is None else (volumes == 0).astype(float)
+    withdrawn[list(line.withdrawn)] = 1.0
     if set(problem.scenarios) <= line.scenario_volumes.keys():
         volumes = np.array([line.scenario_volumes[name] for name in problem.scenarios])
     elif (
@@ -30,4 +46,4 @@ def open_evaluation(
     ):  # one volume cannot stand for several futures, so each of those meets its demand
         volumes = volumes[None] if len(problem.scenarios) == 1 else None
     retired = np.array([name in line.retired for name in problem.existing], dtype=float)
-    return Evaluation(problem, options, Decisions(designs, prices, volumes, retired, withdrawn))
+    return Decisions(designs, prices, volumes, retired, withdrawn)

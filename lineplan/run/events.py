@@ -3,11 +3,16 @@
 import shutil
 import sys
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from lineplan_coordinator.events import Event, Listener, Notice, PlanImproved, RoundEnded, StageBegan
 
+if TYPE_CHECKING:
+    from lineplan.result import Result
+
 _REDRAW_SECONDS, _LOG_SECONDS = 0.1, 4.0
+_LINK_SECONDS = 0.2  # between looks at the gap on each link
 
 
 class Watcher:
@@ -21,6 +26,8 @@ class Watcher:
         self.status: dict[str, Any] = {}
         self.listeners: list[Listener] = []
         self.interrupted = False
+        self.best_plan: Callable[[], Result] | None = None  # for the run's own loop, once it has a plan
+        self._links_due = 0.0
 
     def clear(self) -> None:
         if self._drawn:
@@ -34,7 +41,7 @@ class Watcher:
 
     def begin(self, rounds: int = 0, **status: object) -> None:
         """A run starts, perhaps after others with the same watcher."""
-        for name in ("round", "gap", "dual_residual"):
+        for name in ("round", "gap", "dual_residual", "links"):
             self.status.pop(name, None)
         self.status.update(status, best_profit=None)
         self._rounds = rounds
@@ -48,6 +55,8 @@ class Watcher:
             self.status.update(
                 stage=leader.stage, round=self._rounds, gap=leader.gap, dual_residual=leader.dual_residual
             )
+            if (now := time.monotonic()) >= self._links_due:
+                self.status["links"], self._links_due = event.gaps(), now + _LINK_SECONDS
         elif isinstance(event, StageBegan):
             self.status["stage"] = event.stage
         elif isinstance(event, PlanImproved):

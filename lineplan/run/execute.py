@@ -11,7 +11,7 @@ from lineplan.run.analyses import analysed
 from lineplan.run.events import Watcher, money
 from lineplan.run.outcome import assemble
 from lineplan.run.request import CHECKPOINT, HISTORY, RESULT, RunRequest
-from lineplan.run.setup import open_problem
+from lineplan.run.setup import holding_purchase, open_problem
 from lineplan.run.stopping import StoppedError, out_of_time, unless_stopped
 from lineplan_coordinator import checkpoint
 from lineplan_coordinator.checkpoint import Checkpoint
@@ -55,6 +55,7 @@ async def execute(
     )
     brief = request.brief(earlier.settings.get("default_distance") if earlier else None)
     problem = await unless_stopped(open_problem(departments, request.study, brief), watcher, request)
+    problem = holding_purchase(problem, request.purchase, strictly=request.line is None)
     settings = {
         **request.settings,
         "default_distance": brief.default_distance,
@@ -73,6 +74,7 @@ async def execute(
     options = Options(request.seed, request.effort, request.deadline, watcher.hear)
     method = request.listing.open(problem, options, earlier.progress(problem) if earlier else None, request)
     progress, finished_steps, saved = method.progress, method.progress.snapshot(), -_SAVE_SECONDS
+    watcher.best_plan = lambda: assemble(problem, progress, request, method.ending())
     if progress.plan:
         watcher.hear(PlanImproved(progress.plan.profit))
 
@@ -84,6 +86,10 @@ async def execute(
 
     async def steps() -> None:
         nonlocal finished_steps, saved
+        if request.start:
+            from lineplan.run.evaluating import start_from
+
+            await start_from(method, request.start)
         while not method.done:
             if time.monotonic() - saved >= _SAVE_SECONDS:
                 save()
@@ -107,7 +113,11 @@ async def execute(
     result = assemble(problem, progress, request, stop.ending if stop else method.ending())
     result = await analysed(result, method, request, brief, watcher, stopped=stop is not None)
     result = replace(result, seconds=round(time.monotonic() - request.asked_at, 3))
-    watcher.status.update(stage="done", best_profit=result.profit)
+    watcher.status.update(stage="done", best_profit=result.profit, links={})
+    if progress.source:  # the last round may have been a side search's
+        network, state = problem.network, progress.source.state
+        gaps = abs(state.values[network.targets] - state.values[network.responses]) / state.scales
+        watcher.status["links"] = network.largest_by_link(gaps)
     if request.out:
         _write(result, progress.history, request.out)
     return result

@@ -1,14 +1,16 @@
 """A line that the user gives: a table with a row for each product, or an earlier result."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from lineplan.result import Result, load_result
+from lineplan.run.line_terms import BOUGHT, MARKET, read_market_changes, read_purchase
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
+from lineplan_protocol.operations.common import Change
 from lineplan_services.reading.delimited import read_delimited
 from lineplan_services.reading.grid import MAX_BYTES
 from lineplan_services.reading.names import fold, listing, quote, squeeze, suggest
@@ -38,6 +40,9 @@ class GivenLine:
     not_numbers: dict[str, str] = field(default_factory=dict)
     places: dict[str, list[str]] = field(default_factory=dict)
     notes: frozenset[str] = frozenset()  # columns of words, which need not name anything
+    withdrawn: frozenset[int] = frozenset()  # new products, from 0, that are listed and not made
+    purchase: Mapping[str, int] = field(default_factory=dict)  # the machines whose number bought is held
+    market_changes: Sequence[Change] = ()
 
     def decisions(
         self, variables: list[str], options: Mapping[str, Sequence[str]] = {}
@@ -116,7 +121,12 @@ def read_line(line: Result | Path, study_folder: Path) -> GivenLine:
         line = study_folder / line
     if line.is_dir() or line.suffix.lower() == ".json":
         return _from_result(load_result(line), str(line))
-    return _from_table(_read(line), str(line))
+    table = _read(line)
+    return replace(
+        _from_table(table, str(line)),
+        purchase=read_purchase(table),
+        market_changes=read_market_changes(table),
+    )
 
 
 class _CasedTable(Table):
@@ -181,6 +191,7 @@ def _from_table(table: Table, source: str) -> GivenLine:
     plain = not columns and table.find("unit_material_cost") is None
     if plain:
         taken = {price, volume, existing, existing and table.find("kept"), *scenarios.values()}
+        taken |= {header for header in table.headers if header.startswith((BOUGHT, MARKET))}
         columns = {name: name for name in table.headers if name not in taken}
     designs, not_numbers = {}, {}
     for name, header in columns.items():
@@ -202,6 +213,16 @@ def _from_table(table: Table, source: str) -> GivenLine:
         frozenset(
             name for name in columns if plain and (fold(name) == "product" or not table.is_numeric(name))
         ),
+        frozenset() if plain and not existing else _withdrawn(table, rows),
+    )
+
+
+def _withdrawn(table: Table, rows: list[int]) -> frozenset[int]:
+    cells = table.texts(header) if (header := table.find("kept")) else [""] * len(table)
+    return frozenset(
+        product
+        for product, row in enumerate(rows)
+        if not _KEPT.get(cells[row].casefold().removesuffix(".0"), True)
     )
 
 

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from lineplan.result import (
+    ChangedSetting,
     Compromise,
     Convergence,
     Costs,
@@ -306,7 +307,13 @@ def assemble(problem: Problem, progress: Progress, request: RunRequest, ending: 
         scenarios=_scenarios(problem, plan),
         shared_parts=_shared_parts(problem, plan),
         limits=_limits(plan, progress.findings),
-        purchase=purchase_case(problem, plan, progress),
+        purchase=None if request.purchase else purchase_case(problem, plan, progress),
+        changes=[
+            ChangedSetting(role, change.path, change.value)
+            for role, changes in request.changes.items()
+            for change in changes
+        ],
+        held_purchase=dict(request.purchase),
         effort=request.effort,
         starts=len(progress.starts),
         starts_at_best=_starts_at_best(problem, plan, progress),

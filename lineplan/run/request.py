@@ -40,6 +40,8 @@ class RunRequest:
     effort: str = "normal"
     forecast: bool = True
     changes: "Mapping[str, Sequence[Change]]" = field(default_factory=dict)  # to each department's settings
+    purchase: Mapping[str, int] = field(default_factory=dict)  # the machines whose number bought is held
+    start: "GivenLine | None" = None  # a line for the search to beat
 
     def __post_init__(self) -> None:
         for name, value, kind in (
@@ -102,6 +104,7 @@ class RunRequest:
             "effort": self.effort,
             "min_distance": None if self.min_distance is None else float(self.min_distance),
             "changes": {role: [change.payload() for change in each] for role, each in self.changes.items()},
+            "purchase": dict(self.purchase) or None,
         }
 
 

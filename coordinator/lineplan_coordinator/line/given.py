@@ -44,7 +44,11 @@ async def plan_as_given(
     found = await schedule(problem, sheet, lots, worth, problem.purchase_bounds, required)
     if found is None and required:  # say which limits stand in the way, by making it without them
         anything = np.zeros(len(problem.machines)), np.full(len(problem.machines), manufacturing.UNLIMITED)
-        found = await schedule(problem, sheet, lots, worth, anything, required, lifted=1 + 0 * problem.lifted)
+        lifted, held = 1 + 0 * problem.lifted, problem.conditions
+        if held.fewest is not None and held.most is not None:
+            found = await schedule(problem, sheet, lots, worth, (held.fewest, held.most), required, lifted)
+            faults += ["the purchase that is held is too small for these volumes"] * (found is None)
+        found = found or await schedule(problem, sheet, lots, worth, anything, required, lifted)
     if found is None:
         faults.append("the plant cannot make these volumes")
     plan = await checked(problem, sheet, prices, retired, found or _idle(problem), lenient=True)

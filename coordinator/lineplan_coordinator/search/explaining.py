@@ -107,7 +107,7 @@ class Cascade(Multistart):
             for n, limit in enumerate(plan.plant.limits or ())
             if problem.products and (not limit.name.startswith("max_bought:") or limit.used >= limit.most)
         ]
-        buys = bool(plan.plant.outlay.any())
+        buys = bool(plan.plant.outlay.any()) and problem.conditions.most is None  # unless it is held
         searches = [self._aside(problem.under(unfitted=machine)) for machine in bent]
         searches += [self._aside(problem.under(lifted=limit)) for limit in limits]
         if buys:
