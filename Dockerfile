@@ -14,6 +14,6 @@ COPY . /opt/lineplan/
 RUN chmod -R a+rX /opt/lineplan \
  && PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install --quiet --no-cache-dir --no-deps /opt/lineplan \
  && cd / && install -d -o 10001 -g 10001 -m 770 board parties/coordinator parties/marketing \
-    parties/manufacturing parties/engineering
+    parties/manufacturing parties/engineering parties/observer
 
 USER 10001:10001

@@ -6,6 +6,7 @@
 #   LINEPLAN_RESULTS     the host folder for the results                             ./results
 #   LINEPLAN_KEYS        the host folder for the keys                                ./keys
 #   LINEPLAN_PUBLISH     where workers outside Compose reach the coordinator         127.0.0.1:5555
+#   LINEPLAN_WEB         where `--profile web` shows the live run                    127.0.0.1:8050
 #   LINEPLAN_BASE_IMAGE  the image to build on                                       python:3.11-slim
 #   LINEPLAN_USER        UID:GID for `prepare`, so that nothing starts as root       root, until it has made room
 
@@ -50,6 +51,7 @@ services:
       - marketing:/parties/marketing
       - manufacturing:/parties/manufacturing
       - engineering:/parties/engineering
+      - observer:/parties/observer
 
   # Compose 2.29.4 to 2.34 stop whatever depends directly on a service whose settings have changed. This one
   # stands between, so that a live run is still there when `prepare` looks for it.
@@ -92,12 +94,24 @@ services:
       - engineering:/party:ro
       - board:/board
 
+  # Read-only. Its log has the page's address. It stays when the run has ended, until it is stopped.
+  web:
+    <<: *party
+    profiles: [web]
+    entrypoint: [lineplan, open, --no-browser, --connect, "tcp://coordinator:5555", --keys, /party/keys]
+    command: [--listen, 0.0.0.0, --port, "8050", --name, "${LINEPLAN_WEB:-127.0.0.1:8050}"]
+    ports:
+      - "${LINEPLAN_WEB:-127.0.0.1:8050}:8050"
+    volumes:
+      - observer:/party:ro
+
 volumes:
   # Each party's own files and keys.
   coordinator:
   marketing:
   manufacturing:
   engineering:
+  observer:
   # Whether a run is live, and how it ended.
   board:
   # Compose reads a LINEPLAN_STUDY that is not a path as a volume's name, so each example has an empty one.

@@ -20,7 +20,7 @@ from lineplan.report.writing import REPORT_FILES
 from lineplan.run.request import CHECKPOINT, HISTORY, RESULT
 from lineplan_protocol.errors import StudyError
 from lineplan_protocol.keys import make_keys
-from lineplan_protocol.roles import DEPARTMENTS
+from lineplan_protocol.roles import DEPARTMENTS, OBSERVER
 from lineplan_services.study_file import load_study_file
 
 PARTY_ID = 10001  # the user and group of the other containers
@@ -143,6 +143,7 @@ def parcels() -> dict[str, Files]:
         role: {"study" / name: name.read_bytes() for name in names} | files_under(KEYS / role, "keys")
         for role, names in parts.items()
     }
+    found[OBSERVER] = files_under(KEYS / OBSERVER, "keys")
     found["coordinator"][Path("options.json")] = json.dumps(options).encode()
     return found
 

@@ -10,7 +10,7 @@ from lineplan.commands.shortcut import read_plainly
 
 # Each panel's commands, as MODULE.FUNCTION within this package.
 _PANELS = {
-    "Plan": ("planning.solve", "planning.compare", "planning.sweep", "planning.evaluate"),
+    "Plan": ("planning.solve", "planning.compare", "planning.sweep", "planning.evaluate", "web.open"),
     "Prepare a study": ("studies.init", "studies.check", "fit.fit"),
     "Run the departments apart": (
         "services.coordinator",

@@ -1,0 +1,1 @@
+"""The page's screens, as HTML. `element` keeps every text a text."""
