@@ -16,6 +16,7 @@ from lineplan_services.own.declaration import Subproblem
 
 if TYPE_CHECKING:
     from lineplan_coordinator.transport.hub import Hub
+    from lineplan_protocol.department import Departments
 
 _MOST_ROUNDS = 3000
 
@@ -31,7 +32,8 @@ class Agreement:
     gap: float  # the largest disagreement on a link, in that link's scale
     dual_residual: float
     rounds: int
-    faults: list[str]  # rules that a department's own answer breaks
+    faults: list[str]  # rules that a department's own answer breaks, and those that conflict
+    reason: str = ""  # why it stopped
 
     def __str__(self) -> str:
         def listed(values: Mapping[str, float]) -> str:
@@ -41,6 +43,7 @@ class Agreement:
             [
                 f"Stopped ({self.status}) after {self.rounds} rounds: "
                 f"gap {self.gap:.0e}, dual residual {self.dual_residual:.0e}",
+                *filter(None, [self.reason]),
                 *(f"Not feasible: {fault}" for fault in self.faults),
                 f"Total cost: {self.cost:.8g}",
                 f"Links: {listed(self.links)}",
@@ -65,6 +68,8 @@ def coordinate(
     """
     if len(departments) < 2:
         raise StudyError("Coordination needs at least two departments.")
+    if not 0 < tolerance < 1:
+        raise StudyError(f"The tolerance is relative, so it must lie between 0 and 1, not {tolerance:g}.")
     if taken := {*DEPARTMENTS, COORDINATOR, OBSERVER} & departments.keys():
         raise StudyError(f"The name {taken.pop()} is lineplan's own. Give that department another.")
     if bind is None and None in departments.values():
@@ -82,33 +87,25 @@ def coordinate(
     return host(Hosting(list(departments), local, bind, Path(keys) if keys else None), work, watcher)
 
 
-async def _agree(hub: "Hub", roles: list[str], tolerance: float, watcher: Watcher) -> Agreement:
-    from lineplan_coordinator.admm import coordination
-    from lineplan_coordinator.admm.hierarchy import introduce
-    from lineplan_coordinator.admm.step import Indices, States
+async def _agree(hub: "Departments", roles: list[str], tolerance: float, watcher: Watcher) -> Agreement:
+    from lineplan_coordinator.admm.hierarchy import agree
+    from lineplan_coordinator.admm.step import State
     from lineplan_coordinator.client import Client
     from lineplan_coordinator.events import Entry, RoundEnded
     from lineplan_protocol.operations.common import Check
 
-    def observe(trials: Indices, states: States) -> None:
-        state = states.one(0)
+    def tell(state: State) -> None:
         entry = Entry("coordinating", 1, 0, state.rounds, -state.objective, state.gap, state.dual_residual)
         watcher.hear(RoundEnded([entry], entry, dict))
 
     clients = [Client(hub, role) for role in roles]
-    network, start = await introduce(clients)
-    responders = {client.role: coordination.plain_responder(client) for client in clients}
-    (state,) = await coordination.coordinate(network, responders, [start], tolerance, _MOST_ROUNDS, observe)
+    network, state, agreed, reason, conflicts = await agree(clients, tolerance, _MOST_ROUNDS, tell)
     replies = await asyncio.gather(
         *(client.ask(Check(memory=state.memory.get(client.role))) for client in clients)
     )
-    faults = [fault for reply in replies for fault in reply.faults]
+    faults = [fault for reply in replies for fault in reply.faults] + list(conflicts)
     return Agreement(
-        status=Status.INFEASIBLE
-        if faults
-        else Status.CONVERGED
-        if state.agreed(tolerance)
-        else Status.ROUND_LIMIT,
+        status=Status.INFEASIBLE if faults else Status.CONVERGED if agreed else Status.ROUND_LIMIT,
         cost=sum(reply.cost for reply in replies),
         links={
             name: float(state.values[network.place(party.role, name)][0])
@@ -122,6 +119,7 @@ async def _agree(hub: "Hub", roles: list[str], tolerance: float, watcher: Watche
         dual_residual=state.dual_residual,
         rounds=state.rounds,
         faults=faults,
+        reason=reason,
     )
 
 

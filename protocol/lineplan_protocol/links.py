@@ -1,13 +1,12 @@
 """Links between departments, and the penalty through which a department feels them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lineplan_protocol.department import Array, Payload
+from lineplan_protocol.department import Array
 
 PRICE = "price"
 VOLUME = "volume"
@@ -49,42 +48,12 @@ class Link:
     per_product: bool = False
 
 
-def declare(links: Sequence[Link], quoted: Sequence[str] = ()) -> list[Payload]:
-    """Write links as a `setup` reply lists them.
-
-    A department that quotes a link takes the other side's value as given and says what a unit of it costs.
-    That is the multiplier at its exact value, so no weight is needed.
-    """
-    return [{**vars(link), "quoted": link.name in quoted} for link in links]
-
-
-def declared(entries: Any) -> tuple[list[Link], set[str]]:
-    """Read the links of a `setup` reply, and the names of those that it quotes."""
-    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
-        raise ValueError("links must be a list of maps")
-    links: list[Link] = []
-    for entry in entries:
-        name, scale, start = entry.get("name"), entry.get("scale"), entry.get("start")
-        if not isinstance(name, str) or any(link.name == name for link in links):
-            raise ValueError("each link needs a name of its own")
-        if not all(n is None or (isinstance(n, int | float) and isfinite(n)) for n in (scale, start)):
-            raise ValueError(f"the scale and start of link {name} must be numbers")
-        if scale is not None and scale <= 0:
-            raise ValueError(f"the scale of link {name} must be above 0")
-        links.append(Link(name, scale, start, bool(entry.get("per_product"))))
-    return links, {entry["name"] for entry in entries if entry.get("quoted")}
-
-
 class Penalty(NamedTuple):
     """The paper's pi, as one department sees it: multiplier * gap + weight / 2 * gap^2."""
 
     goal: Array
     multiplier: Array
     weight: Array
-
-    @classmethod
-    def of(cls, arguments: Payload) -> "Penalty":
-        return cls(arguments["goal"], arguments["multiplier"], arguments["weight"])
 
     def part(self, index: Any) -> "Penalty":
         return Penalty(self.goal[index], self.multiplier[index], self.weight[index])

@@ -35,7 +35,6 @@ class Answering(Generic[Model]):
     """A department whose operations are its methods. It holds one model for each case, "" being the base."""
 
     role: str
-    operations: Sequence[str] = ()
     requests: Sequence[type[Request[Any]]] = ()  # each is answered by the method named for its operation
     links: Sequence[Link] = ()
 
@@ -50,9 +49,6 @@ class Answering(Generic[Model]):
     def case_names(self) -> list[str]:
         return [name for name in self._cases if name]
 
-    def case(self, arguments: Payload) -> Model:
-        return self._cases.get(arguments.get("case") or "", self._cases[""])
-
     def model_for(self, setup: SetupRequest[Any]) -> Model:
         cases = self._cases
         if setup.changes:
@@ -63,9 +59,6 @@ class Answering(Generic[Model]):
 
     def answer(self, operation: str, arguments: Payload) -> Payload:
         with np.errstate(all="ignore"):  # trial points may overflow; what is kept is checked
-            if operation in self.operations:
-                untyped: Payload = getattr(self, operation)(arguments)
-                return untyped
             if (kind := self._requests.get(operation)) is None:
                 raise RunError(f"This {self.role} worker cannot answer '{operation}'. Upgrade its lineplan.")
             count = (

@@ -142,3 +142,23 @@ def test_a_link_that_nobody_shares_is_refused():
     file = EXAMPLES / "hierarchies" / "geometric.py"
     with pytest.raises(lineplan.StudyError, match='"z6" is declared only by top'):
         lineplan.coordinate({name: f"{file}:{name}" for name in ("top", "child_a")})
+
+
+def test_dependent_equalities_cost_a_product_line_nothing(tmp_path):
+    model = (
+        "from lineplan import Subproblem, Variable\n"
+        "def depots():\n"
+        "    return Subproblem(\n"
+        "        links={'volume': Variable(0)},\n"
+        "        variables=dict.fromkeys('abcd', Variable(0)),\n"
+        "        cost=lambda v: v['a'] + 3 * v['b'] + 3 * v['c'] + v['d'],\n"
+        "        equalities=lambda v: [v[i] + v[j] - v['volume'] / 2 for i, j in ('ab', 'cd', 'ac', 'bd')],\n"
+        "    )"
+    )
+    joined = ("study.toml", "", '[departments.depots]\nmodel = "depots.py:depots"')
+    result = solve_here(copy_of("kettle", tmp_path / "a", ("depots.py", "", model), joined), products=1)
+    levy = ("engineering.toml", "", '[components.freight]\nper_product = 1\nmaterial_cost = "1"')
+    assert result.costs.departments["depots"] == pytest.approx(result.products[0].volume, rel=1e-6)
+    assert result.profit == pytest.approx(
+        solve_here(copy_of("kettle", tmp_path / "b", levy), products=1).profit, rel=1e-4
+    )

@@ -38,6 +38,7 @@ class DeclaredLink(Record):
     quoted: Annotated[bool, "The declarer takes the other side's value as given, and gives `marginals`."] = (
         False
     )
+    guessed: Annotated[bool, "Whether `scale` is only a guess, which the coordinator may correct."] = False
 
     @classmethod
     def of(cls, link: Link, quoted: bool = False) -> "DeclaredLink":
@@ -47,7 +48,7 @@ class DeclaredLink(Record):
 
 class Declaration(Record):
     links: Annotated[list[DeclaredLink], "What it shares with other departments."]
-    objective: Annotated[float, "The size of its cost at the start."] = 0.0
+    objective: Annotated[float, "How much its cost changes over its scales, at the start."] = 0.0
     revision: Annotated[int, "The newest revision of these operations that it answers."] = 1
     cases: Annotated[list[str] | None, "The cases that its files mention."] = None
     warnings: Annotated[list[str] | None, "What looks like a slip in its files, with place and remedy."] = (

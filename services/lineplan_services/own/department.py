@@ -1,21 +1,25 @@
 """A user's subproblem, answering the coordinator."""
 
+from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
 
-from lineplan_protocol.department import Array, Payload
-from lineplan_protocol.errors import StudyError
-from lineplan_protocol.links import Link, Penalty, declare
+from lineplan_protocol.department import Array
+from lineplan_protocol.errors import RunError, StudyError
+from lineplan_protocol.links import Link, Penalty
+from lineplan_protocol.operations import common
+from lineplan_protocol.operations.common import REVISION, DeclaredLink
 from lineplan_services.answering import TOLERANCE, Answering
 from lineplan_services.own.declaration import Subproblem
-from lineplan_services.own.solver import Solver, scale_of, start_of
+from lineplan_services.own.functions import ROUNDING, Functions
+from lineplan_services.own.solver import solve
 from lineplan_services.user_code import describe_failure, load_function
 
 
 class OwnDepartment(Answering[str]):
-    operations = ("setup", "respond", "check")
+    requests = (common.Setup, common.Respond, common.Check)
 
     def __init__(self, role: str, subproblem: Subproblem, source: Path | None = None) -> None:
         """The fingerprint covers the file that holds the subproblem's functions."""
@@ -26,70 +30,114 @@ class OwnDepartment(Answering[str]):
         super().__init__({"": f"{sha256(text).hexdigest()} {subproblem.links} {subproblem.variables}"})
         self.role, self._subproblem = role, subproblem
 
-    def setup(self, arguments: Payload) -> Payload:
-        problem, products = self._subproblem, arguments.get("products") or 0
-        self._solver = Solver(problem, products if problem.whole_line else 0, self._source)
+    def setup(self, request: common.Setup) -> common.Declaration:
+        problem, products = self._subproblem, request.products or 0
+        functions = self._functions = Functions(problem, products if problem.whole_line else 0, self._source)
         self._copies = 1 if problem.whole_line else products or 1
+        self.sizes = {"L": functions.linked * self._copies}
+        firsts = range(0, functions.linked, functions.linked // len(problem.links))
         self.links = [
-            Link(name, scale_of(v), start_of(v), bool(products)) for name, v in problem.links.items()
+            Link(name, float(functions.scales[first]), float(functions.start[first]), bool(products))
+            for name, first in zip(problem.links, firsts, strict=True)
         ]
-        return {"links": declare(self.links), "objective": self._cost(self._solver.start[None])}
+        return common.Declaration(
+            links=[
+                replace(DeclaredLink.of(link), guessed=problem.links[link.name].scale is None)
+                for link in self.links
+            ],
+            objective=self._variation(functions.start),
+            revision=REVISION,
+        )
 
     def _rows(self, values: Array) -> Array:
         """A row for each copy of the subproblem."""
         return values.reshape(-1, self._copies).T
 
-    def _cost(self, vectors: Array) -> float:
-        cost = sum(self._solver.evaluate(vector).cost for vector in vectors)
+    def _finite(self, cost: float) -> float:
         if not np.isfinite(cost):
             raise StudyError(
                 f"{self._source}: the cost is {cost}. Start and bound the variables where it is defined."
             )
-        return cost
+        return float(cost)
 
-    def respond(self, arguments: Payload) -> Payload:
-        solver, penalty = self._solver, Penalty(*map(self._rows, Penalty.of(arguments)))
-        if arguments.get("memory") is None:
-            starts = np.tile(solver.start, (self._copies, 1))
-            starts[:, : solver.linked] = penalty.goal
-        else:
-            starts = arguments["memory"].reshape(self._copies, -1)
-        found = np.array(
-            [solver.solve(penalty.part(row), start, arguments["money"]) for row, start in enumerate(starts)]
+    def _variation(self, vector: Array) -> float:
+        """How much the cost changes over the scales. Its size would count constants, which decide nothing."""
+        functions = self._functions
+        here, sizes = (
+            functions.values(vector),
+            np.where(functions.guessed, np.maximum(np.abs(vector), functions.scales), functions.scales),
         )
-        return {
-            "values": found[:, : solver.linked].T.ravel(),
-            "objective": self._cost(found),
-            "memory": found.ravel(),
-        }
+        cost, slopes = abs(self._finite(here[0])), functions.slopes(vector, here, functions.free, step=0.1)
+        variation = np.nan_to_num(
+            np.abs(slopes.first[0]) @ sizes + np.abs(slopes.second[0]) @ sizes**2 / 2, posinf=0.0
+        )
+        return float(max(variation, 1e4 * ROUNDING * cost))
 
-    def check(self, arguments: Payload) -> Payload:
-        """The least cost with the links at given values, and any rule that is then broken."""
-        solver, memory = self._solver, arguments.get("memory")
-        starts = (
-            np.tile(solver.start, (self._copies, 1))
-            if memory is None
-            else memory.reshape(self._copies, -1).copy()
-        )
-        if arguments.get("values") is not None:
-            starts[:, : solver.linked] = self._rows(arguments["values"])
-            starts = np.array(
-                [solver.solve(None, start, abs(solver.evaluate(start).cost) or 1.0) for start in starts]
+    def _starts(self, memory: Array | None) -> Array:
+        start = self._functions.start
+        if memory is None:
+            return np.tile(start, (self._copies, 1))
+        if memory.size != self._copies * len(start):
+            raise RunError(f"The {self.role} department was sent a memory that is not its own.")
+        return memory.reshape(self._copies, -1).copy()
+
+    def respond(self, request: common.Respond) -> common.Response:
+        functions, trials = self._functions, []
+        for trial, money in enumerate(request.money.tolist()):
+            penalty = Penalty(*map(self._rows, request.penalty.part(trial)))
+            starts = self._starts(None if request.memory is None else request.memory[trial])
+            if request.memory is None:
+                starts[:, : functions.linked] = penalty.goal
+            trials.append(
+                [
+                    solve(functions, penalty.part(row), start, money or self._variation(start) or 1.0)
+                    for row, start in enumerate(starts)
+                ]
             )
-        faults = []
-        for row, vector in enumerate(starts):
+        vectors = np.array([[each.vector for each in found] for found in trials])
+        breaches = np.array([max(each.breach for each in found) for found in trials])
+        return common.Response(
+            values=vectors[..., : functions.linked].mT.reshape(len(trials), -1),
+            objective=np.array([self._finite(sum(each.cost for each in found)) for found in trials]),
+            memory=vectors.reshape(len(trials), -1),
+            status=np.array([max(each.status for each in found) for found in trials], dtype=float),
+            infeasibility=np.where(breaches > TOLERANCE, breaches, 0.0),
+        )
+
+    def check(self, request: common.Check) -> common.Verdict:
+        """The least cost with the links at given values, and any rule that is then broken."""
+        functions, vectors = self._functions, self._starts(request.memory)
+        if request.values is not None:
+            vectors[:, : functions.linked] = self._rows(request.values)
+            vectors = np.array(
+                [
+                    solve(
+                        functions,
+                        None,
+                        row,
+                        self._variation(np.clip(row, functions.low, functions.high)) or 1.0,
+                    ).vector
+                    for row in vectors
+                ]
+            )
+        cost, faults, count = 0.0, [], functions.inequalities
+        names = np.repeat(list(self._subproblem.links), functions.linked // len(self.links)).tolist()
+        names += self._subproblem.variables
+        for row, vector in enumerate(vectors):
             who = f"{self.role}, product {row + 1}" if self._copies > 1 else self.role
-            slack = TOLERANCE * np.maximum(np.abs(vector), solver.scales)
-            if ((vector < solver.low - slack) | (vector > solver.high + slack)).any():
-                faults.append(f"{who}: a link is outside its bounds")
-            count = len(solver.evaluate(vector).inequalities)
+            values, within = functions.values(vector), np.clip(vector, functions.low, functions.high)
+            outside = np.abs(vector - within) > TOLERANCE * functions.magnitudes(vector)
+            cost += values[0]
+            faults += [f"{who}: {names[index]} is outside its bounds" for index in np.flatnonzero(outside)]
             faults += [
                 f"{who}: breaks "
                 + (f"inequality {rule + 1}" if rule < count else f"equality {rule - count + 1}")
-                for rule in np.flatnonzero(~(solver.breaches(vector) <= TOLERANCE))
+                for rule in np.flatnonzero(functions.breaches(vector, values) > TOLERANCE)
             ]
-        variables = {n: starts[:, solver.linked + i] for i, n in enumerate(self._subproblem.variables)}
-        return {"cost": self._cost(starts), "faults": faults, "variables": variables}
+        variables = {n: vectors[:, functions.linked + i] for i, n in enumerate(self._subproblem.variables)}
+        return common.Verdict(
+            cost=self._finite(cost), faults=list(dict.fromkeys(faults)), variables=variables
+        )
 
 
 def open_own_department(role: str, folder: Path, model: str | None) -> OwnDepartment:
