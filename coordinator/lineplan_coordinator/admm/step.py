@@ -36,7 +36,9 @@ class State:
     objective: float = FAR  # the Lagrangian, which is off the agreed objective only by second-order terms
     gap: float = FAR
     dual_residual: float = FAR
-    misfit: float = 0.0  # the sum of the squared scaled gaps
+    misfit: float = (
+        0.0  # the sum of the squared scaled gaps, and the square of what they add to the objective
+    )
     status: int = SolverStatus.SOLVED  # the worst of the departments' solvers
     rounds: int = 0
 
@@ -181,15 +183,16 @@ async def step(
         np.abs(gaps) / states.scales,
         np.abs(stale) * states.scales / states.money[:, None],
     )
+    priced_gaps = np.vecdot(multipliers, gaps)
     reached = states._replace(
         values=values,
         multipliers=multipliers,
         memory=memory,
         notes=notes,
-        objective=objective + np.vecdot(multipliers, gaps),
+        objective=objective + priced_gaps,
         gap=np.maximum(scaled_gaps.max(axis=-1, initial=0), infeasibility),
         dual_residual=dual_residuals.max(axis=-1, initial=0),
-        misfit=np.vecdot(scaled_gaps, scaled_gaps) + infeasibility**2,
+        misfit=np.vecdot(scaled_gaps, scaled_gaps) + infeasibility**2 + (priced_gaps / states.money) ** 2,
         status=status.astype(int),
         rounds=states.rounds + 1,
     )

@@ -19,7 +19,7 @@ _GAPS_IN_A_DISTANCE = 6.0  # the most by which agreed gaps can shorten the dista
 
 def clearance_for(tolerance: float, min_distance: float) -> float:
     """The least multiple of the distance, and of the goals, that still holds when the gaps are closed."""
-    return 1 + min(_GAPS_IN_A_DISTANCE * tolerance / min(min_distance or 1.0, 0.2), 0.05)
+    return 1 + min(_GAPS_IN_A_DISTANCE * tolerance / min(min_distance or 1.0, 0.2), 0.01)
 
 
 async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
@@ -51,7 +51,7 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
 
 
 def _hopeless(best: Plan | None) -> Judge:
-    floor = best.profit - tuning.SETTLED_BEHIND * best.revenue if best else -np.inf
+    floor = best.profit - tuning.HOPELESS * best.revenue if best else -np.inf
     return lambda trials, states: (-states.objective < floor) & (states.gap < tuning.SEARCH_TOLERANCE)
 
 

@@ -58,6 +58,19 @@ class _SideSearch(Multistart):
         return DONE
 
 
+class _SearchAfresh(Multistart):
+    """The whole search under other conditions.
+
+    Only its profit is wanted, so it is closed no further than that needs.
+    """
+
+    async def close_best_lines(self) -> None:
+        plan, pool = self.progress.plan, self.progress.pools[self.levels[-1]]
+        if not (plan and pool) or plan.profit < pool[0].profit - tuning.GAIN * plan.revenue:
+            self.tolerance = tuning.VALUE_TOLERANCE
+            await super().close_best_lines()
+
+
 class _Found(NamedTuple):
     plan: Plan | None
     source: Trial | None
@@ -84,7 +97,7 @@ class Cascade(Multistart):
         if (
             full or source is None
         ):  # with the main search's seed, so that it is the solve that the user could ask for
-            search = Multistart(problem, options, Progress(trials=first))
+            search: Multistart = _SearchAfresh(problem, options, Progress(trials=first))
             if problem.products > tuning.SHORT_LINE:
                 search.effort = tuning.effort_for(problem.products, self.rugged, "quick")
         else:

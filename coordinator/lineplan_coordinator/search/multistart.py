@@ -164,33 +164,49 @@ class Multistart(Method):
         progress.restart_bar = before
         return MOVES if pool else CLOSING
 
-    def unexplored(self, level: Level, within: float, depth: int = 1) -> int | None:
+    def unexplored(self, level: Level, within: float, depth: int = 1) -> list[int]:
+        """A new leader alone, since a gain may soon outdate the rest; and then all that are near it at once.
+        """
         pool = self.progress.pools[level]
         floor = pool[0].profit - within * pool[0].revenue
         near = [index for index, trial in enumerate(pool[: self.effort.width]) if trial.profit >= floor]
-        return next((index for index in near if pool[index].explored < (1 if index else depth)), None)
+        return (
+            [index for index in near if pool[index].explored < (1 if index else depth)]
+            if pool[0].explored
+            else [0]
+        )
 
-    async def explore(self, level: Level, index: int, others: Sequence[Trial] = ()) -> None:
-        """Race one line's neighbours, and any `others`."""
+    async def explore(self, level: Level, indices: Sequence[int], others: Sequence[Trial] = ()) -> None:
+        """Race some lines' neighbours, and any `others`."""
         problem, effort, pool = self.problem, self.effort, self.progress.pools[level]
-        trial, catalogue = pool[index], self.catalogue
-        if problem.products <= tuning.SHORT_LINE:  # a product that does well in another line
-            catalogue = catalogue.plus(*(other.line(problem) for other in pool if other is not trial))
-        starts = [*await neighbours(problem, trial, catalogue, effort.moves, self.new_seed()), *others]
+
+        def catalogue(trial: Trial) -> Designs:
+            """With the products that do well in other lines."""
+            short = problem.products <= tuning.SHORT_LINE
+            return self.catalogue.plus(
+                *(other.line(problem) for other in pool if other is not trial and short)
+            )
+
+        trials = [pool[index] for index in indices]
+        found = await asyncio.gather(
+            *(neighbours(problem, each, catalogue(each), effort.moves, self.new_seed()) for each in trials)
+        )
+        starts = [*(start for each in found for start in each), *others]
         if level == Level.ROUNDED:
             starts = await rounded(problem, starts, 1)
-        unfinished = [trial] if trial.state.error > tuning.SEARCH_TOLERANCE else []
-        pool[index] = replace(trial, explored=trial.explored + 1)
+        unfinished = [trial for trial in trials if trial.state.error > tuning.SEARCH_TOLERANCE]
+        for index, trial in zip(indices, trials, strict=True):
+            pool[index] = replace(trial, explored=trial.explored + 1)
         # With one line pursued, a move that gains next to nothing is still that line.
-        explored = pool[index].explored if effort.width == 1 else 0
+        explored = pool[0].explored if effort.width == 1 else 0
         await self.race_into(level, self.track.enter(starts) + unfinished, effort.width, explored)
 
     async def move(self) -> str:
         progress, level = self.progress, Level.RELAXED
         if self.spent(level):
             return self.after(level)
-        if (index := self.unexplored(level, tuning.RUNNER_UP, self.effort.depth)) is not None:
-            await self.explore(level, index)
+        if indices := self.unexplored(level, tuning.RUNNER_UP, self.effort.depth):
+            await self.explore(level, indices)
             return MOVES
         paid = progress.restart_bar is None or progress.pools[level][0].profit > progress.restart_bar
         if progress.restarts < self.effort.restarts and (paid or self.options.effort == "thorough"):
@@ -208,7 +224,7 @@ class Multistart(Method):
         bar = pool[0].profit + tuning.GAIN * pool[0].revenue if pool else -np.inf
         reach = len(before) if self.rugged or level == Level.ROUNDED else self.effort.width
         hopeful = [n for n, trial in enumerate(before[:reach]) if not trial.branched and trial.profit > bar]
-        if hopeful := hopeful[: self.effort.width if pool else 1]:
+        if hopeful := hopeful[: self.effort.width]:
             for index in hopeful:
                 before[index] = replace(before[index], branched=True)
             await self.race_into(
@@ -234,13 +250,13 @@ class Multistart(Method):
         if not pool or loss < (2 * tuning.GAIN if self.rugged else tuning.NEGLIGIBLE_LOSS):
             return self.after(level)
         within = min(loss, tuning.WIDEST_LOSS) * (costly or self.rugged)
-        if (open_index := self.unexplored(level, within)) is None:
+        if not (indices := self.unexplored(level, within)):
             return self.after(level)
-        trial = pool[open_index]
+        trial = pool[indices[0]]
         others = await self.branches(level, [trial]) if costly else []
         await self.explore(
             level,
-            open_index,
+            indices,
             [other for other in others if not np.array_equal(other.terms.most, trial.terms.most)],
         )
         return stage
@@ -269,6 +285,15 @@ class Multistart(Method):
         ) + await self.fresh_starts(plants)
 
     async def close(self) -> str:
+        problem, progress = self.problem, self.progress
+        await self.close_best_lines()
+        if (progress.plan or not progress.faults) and (
+            problem.existing or not progress.plan or progress.plan.profit < 0
+        ):
+            await self.consider_making_nothing()
+        return DONE
+
+    async def close_best_lines(self) -> None:
         problem, progress, rounds = self.problem, self.progress, max(80, self.effort.rounds // 10)
         if pool := progress.pools[self.levels[-1]]:
             floor = pool[0].profit - tuning.CLOSE_RIVAL * pool[0].revenue
@@ -290,11 +315,6 @@ class Multistart(Method):
             if problem.product.relaxed and not start.terms.rounded:
                 starts = await rounded(problem, starts, 1)
             await closing.close(self, self.track.enter(starts), rounds)
-        if (progress.plan or not progress.faults) and (
-            problem.existing or not progress.plan or progress.plan.profit < 0
-        ):
-            await self.consider_making_nothing()
-        return DONE
 
     async def consider_making_nothing(self) -> None:
         problem, retired = self.problem, np.zeros(len(self.problem.existing))

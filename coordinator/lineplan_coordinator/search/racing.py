@@ -36,14 +36,11 @@ class Heats:
         hopes = -states.objective
         self._profits[trials] = np.where(failed, -np.inf, hopes - states.money * states.misfit)
         ranked = np.sort(self._profits)[::-1]
-        settled = np.maximum(states.gap, states.dual_residual) < tuning.SETTLED
-        out: NDArray[np.bool_] = settled & (
-            hopes
-            < max(self._to_beat, ranked[0]) - tuning.RUNNER_UP * revenue - tuning.SETTLED_BEHIND * revenue
-        )
+        errors, bar = np.maximum(states.gap, states.dual_residual), max(self._to_beat, ranked[0])
+        out: NDArray[np.bool_] = (errors < tuning.SETTLED) & (hopes + tuning.DOUBT * errors * revenue < bar)
         if heat := self._heats.get(self._rounds):
             places, behind = heat
-            out |= failed | (hopes < max(self._to_beat, ranked[0]) - behind * revenue)
+            out |= failed | (hopes < bar - behind * revenue)
             out |= self._profits[trials] < ranked[min(places, len(ranked)) - 1]
         return out
 

@@ -149,7 +149,14 @@ def _size(factor: str, sizes: Sizes) -> int:
 
 def shape_of(field: Field, sizes: Sizes) -> tuple[int, ...]:
     assert field.shape is not None
-    return tuple(prod(_size(factor, sizes) for factor in each) for each in _dimensions(field.shape))
+    return tuple(
+        [
+            sizes[each[0]]
+            if len(each) == 1 and each[0] in sizes
+            else prod([_size(factor, sizes) for factor in each])
+            for each in _dimensions(field.shape)
+        ]
+    )
 
 
 def _array(value: Any, field: Field, sizes: Sizes, lead: tuple[int, ...]) -> Array:

@@ -65,7 +65,9 @@ class Crowding(NamedTuple):
             self.multipliers + self.weights * (self.aims - distances), 0
         )
         np.maximum.at(residuals, self.slots[0], np.abs(force - self.multipliers) / self.weights)
-        lagrangian = np.bincount(self.slots[0], force * (self.radii - distances), len(offers)).astype(float)
+        lagrangian = np.bincount(
+            self.slots[0], force * (self.radii - np.minimum(distances, self.aims)), len(offers)
+        ).astype(float)
         return multipliers, lagrangian, residuals
 
 

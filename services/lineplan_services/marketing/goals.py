@@ -44,7 +44,7 @@ class Goals(NamedTuple):
         forces = self.forces(shortfalls)
         residuals = (np.abs(forces - self.multipliers) / self.weights / self.scales).max(axis=-1)
         forces = np.minimum(forces, _MOST_SUBSIDY * self.weights * self.scales)
-        return forces, (forces * shortfalls).sum(axis=-1), residuals
+        return forces, (forces * np.maximum(shortfalls, -self.clearances)).sum(axis=-1), residuals
 
 
 def has_goals(market: Market) -> bool:

@@ -50,11 +50,13 @@ def descend(
     reduction: float,
     hurry: bool = False,
     noise: Array | None = None,
+    enough_gain: float = 0.0,
 ) -> tuple[Point, Array]:
     """Cut each trial's projected gradient to `reduction` of its size at `start`. Also gives their statuses.
 
     `here` is the start's evaluation, and `evaluate` is given the last one that was accepted. `metric` guesses
     the curvature. In a `hurry`, a smaller cut will do after a few steps. Values may be off by up to `noise`.
+    A trial also ends when less than `enough_gain` of its objective is left to gain.
     """
     shape, trials = start.shape, len(start)
     position, low, high, metric = (part.reshape(trials, -1) for part in (start, low, high, metric))
@@ -62,6 +64,7 @@ def descend(
     stretch, length = np.full((trials, 1), _FIRST_STRETCH), np.ones((trials, 1))
     going, refusals = np.ones((trials, 1), dtype=bool), np.zeros((trials, 1))
     least, first = 1e-20 * (metric * (high > low)).sum(axis=-1, keepdims=True), None
+    least = least + enough_gain * np.abs(here.penalized)[:, None]
     for steps in range(int(12 / reduction**0.4) + 1):
         gradient = here.gradient.reshape(trials, -1)
         reach = position - gradient / metric

@@ -18,6 +18,7 @@ from lineplan_services.marketing.lbfgs import descend
 
 _WORTH_SINGLE = 8000  # offers times respondents, from which single precision saves time
 _SINGLE_ERROR = 3e-7  # of revenue
+_ENOUGH_GAIN = 1e-9  # of the profit, when designs are priced
 _FAINTEST = 3e-3  # of that error: the least gain that a single-precision gradient can still find
 
 
@@ -111,8 +112,13 @@ class Subproblem:
 
     def solve(self, start: Outcome, curvature: Array, reduction: float) -> tuple[Outcome, Array]:
         """Cut the gradient to `reduction` of its size at the start. Also gives each trial's status."""
-        metric = curvature + self.on_offers.weight
-        return descend(self._near, start.offers, start, self.low, self.high, metric, reduction)
+        # A firm goal for a volume bends the objective too: as much as the profit does, at this weight.
+        prices = np.abs(self.demand.prices(start.offers)) + 1e-3 * self.demand.span[-1]
+        firmness = (self.on_volumes.weight * start.quantities).sum(axis=1) / prices
+        metric = curvature * (1 + firmness[..., None]) + self.on_offers.weight
+        return descend(
+            self._near, start.offers, start, self.low, self.high, metric, reduction, enough_gain=_ENOUGH_GAIN
+        )
 
     def in_single_precision(self) -> "Subproblem | None":
         single = (
