@@ -128,6 +128,10 @@ class Offering:
         """The subproblem of pricing given designs, and the offers to start from."""
         offers = self.offers(request.characteristics, request.prices)
         low, high = self._box(offers, float(free), request.pinned, request.prices)
+        if (margin := self.market.min_margin) is not None:  # with the costs given, that is a least price
+            least = request.unit_costs / ((1 - margin) * self.demand.kept_share)
+            least = (least - self.demand.low[-1]) / self.demand.span[-1]
+            low[..., -1] = least.clip(low[..., -1], high[..., -1])
         on_volumes = self.by_scenario(request.volumes, request.volume_costs, request.volume_weights)
         on_sale, nothing = (
             self.demand.range(request.withdrawn, request.retired),
