@@ -173,6 +173,95 @@ class ChangedSetting:
 
 
 @dataclass(frozen=True)
+class Estimate:
+    """With its 90% range."""
+
+    expected: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What to expect in the market. The ranges cover the survey's sampling, and nothing else."""
+
+    profit: Estimate
+    volumes: list[Estimate]
+    respondents: int
+    basis: str  # the fit's draws, "hb" or "mnl"; or "table", whose respondents were only resampled
+    optimism: float | None  # the profit taken off for tuning on the survey; None for an evaluated line
+    unsettled: int = 0  # replicates of the survey left out, for want of an equilibrium
+    payback_chance: float | None = None  # that the purchase earns more than the best plan that buys nothing
+    break_even_market_size: float | None = None  # at which it earns as much
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    surveyed_share: float  # today, before any adjustment
+    known_share: float
+    utility: float  # added, in logit units
+
+
+@dataclass(frozen=True)
+class Calibration:
+    utility_scale: float
+    products: dict[str, Adjustment]  # competitors and existing products
+    none: Adjustment | None  # buying nothing
+
+
+@dataclass(frozen=True)
+class PriceCurve:
+    product: int  # counted from 1
+    elasticity: float | None  # at its planned price
+    prices: list[float]
+    demand: list[float]  # its own
+    profit: list[float]  # the whole plan's
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A product's demand, by what those buyers would do without it."""
+
+    product: int
+    competitors: dict[str, float]
+    other_products: float
+    existing_products: float
+    new_buyers: float
+
+
+@dataclass(frozen=True)
+class Segment:
+    """What shares of it want each product, our existing ones, a competitor's, and nothing."""
+
+    name: str  # empty for the small segments, pooled
+    weight: float  # its share of the market
+    products: list[float]
+    existing: float
+    competitors: float
+    none: float
+
+
+@dataclass(frozen=True)
+class Swing:
+    """The profit with one figure lower, and higher."""
+
+    lower: float
+    higher: float
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """On the study's table, as `Result.profit` is."""
+
+    price_curves: list[PriceCurve]
+    sources: list[Sources]
+    importance: dict[str, float]  # by attribute; they sum to 1
+    segments: dict[str, list[Segment]]  # by column
+    step: float  # the fraction by which the tornado moves each figure
+    tornado: dict[str, Swing]
+
+
+@dataclass(frozen=True)
 class RoundRecord:
     stage: str
     profit: float  # an estimate: the departments do not yet agree
@@ -229,6 +318,12 @@ class Result:
     starts: int = 0  # independent ones
     starts_at_best: int = 0  # how many of those led to this plan
     explained: bool = True  # False in the first copy, which is written before the side searches
+    forecast: Forecast | None = None
+    why_no_forecast: str = ""  # if the survey or a worker cannot give one
+    sensitivity: Sensitivity | None = None
+    calibration: Calibration | None = None
+    profit_without_response: float | None = None  # if competitors kept their listed prices
+    profit_without_bulge: float | None = None  # with monotone interpolation, if the plan rests on a bulge
 
     def __repr__(self) -> str:
         profit = f"{self.profit:,.0f} {self.currency}".strip()

@@ -71,7 +71,14 @@ class Figures:
     figures: Sequence[tuple[str, str, str]]  # label, value, unit
 
 
-Block: TypeAlias = Text | Notice | Table | Figures | Bars | Plot
+@dataclass
+class Pair:
+    """Charts two abreast, where the page is wide enough."""
+
+    charts: Sequence[Bars | Plot]
+
+
+Block: TypeAlias = Text | Notice | Table | Figures | Bars | Plot | Pair
 
 
 @dataclass

@@ -50,6 +50,8 @@ def _swept(plan: Result) -> dict[str, object]:
         row |= {"purchase_gain": case.gain, "payback_years": case.payback_years}
         row["net_present_value"] = case.net_present_value
     row |= prefixed("profit", {name: scenario.profit for name, scenario in plan.scenarios.items()})
+    if forecast := plan.forecast:
+        row |= prefixed("forecast", vars(forecast.profit)) | {"payback_chance": forecast.payback_chance}
     if plan.warnings:
         row["warnings"] = " ".join(plan.warnings)
     return row

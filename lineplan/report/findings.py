@@ -2,6 +2,7 @@
 
 import math
 
+from lineplan.report import estimates
 from lineplan.report.blocks import Table
 from lineplan.report.offers import naming, offers, unmade
 from lineplan.report.wording import (
@@ -58,6 +59,15 @@ def outcome(result: Result, profit: float, kind: str = "") -> str:
 
 
 def earnings(result: Result) -> str:
+    """For a headline: the forecast if there is one."""
+    if (forecast := estimates.forecast_profit(result)) is None:
+        return table_earnings(result)
+    if counted_once(result) is None:
+        return forecast
+    return f"{forecast}; the survey's table shows {table_earnings(result)}"
+
+
+def table_earnings(result: Result) -> str:
     text = outcome(result, result.profit, "mean " if result.scenarios else "")
     if (once := counted_once(result)) is not None:
         shown = sum_of_money(result, once) if min(once, result.profit) >= 0 else outcome(result, once)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from lineplan.report.purchase import machine_list
-from lineplan.result import Result
+from lineplan.result import Result, Sensitivity
 
 _Group = tuple[str, str, Mapping[str, object]]  # a section, an item, and its figures by name
 
@@ -20,8 +20,16 @@ def findings_sheet(result: Result) -> tuple[list[str], list[list[object]]]:
 def _groups(result: Result) -> Iterator[_Group]:
     for number, warning in enumerate(result.warnings, 1):
         yield "warning", str(number), {"text": warning}
-    profits = ("profit", "profit_today", "profit_counted_once", "profit_planning_for_mean")
+    profits = (
+        "profit",
+        "profit_today",
+        "profit_counted_once",
+        "profit_planning_for_mean",
+        "profit_without_response",
+        "profit_without_bulge",
+    )
     yield "plan", "", {name: getattr(result, name) for name in profits}
+    yield from _forecast(result)
     if case := result.purchase:
         yield "purchase", "", {name: value for name, value in vars(case).items() if name != "alternatives"}
         for other in case.alternatives:
@@ -48,3 +56,43 @@ def _groups(result: Result) -> Iterator[_Group]:
         yield "competitor", name, {"share": share, "price": market.competitor_prices.get(name)}
     search = {"effort": result.effort, "starts": result.starts, "starts_at_best": result.starts_at_best}
     yield "run", "", {"status": result.status.value, **search, "explained": int(result.explained)}
+    if result.sensitivity:
+        yield from _sensitivity(result.sensitivity)
+
+
+def _forecast(result: Result) -> Iterator[_Group]:
+    yield "forecast", "", {"why_no_forecast": result.why_no_forecast or None}
+    if forecast := result.forecast:
+        yield "forecast", "profit", vars(forecast.profit)
+        for number, volume in enumerate(forecast.volumes, 1):
+            yield "forecast", f"volume:{number}", vars(volume)
+        yield (
+            "forecast",
+            "",
+            {name: each for name, each in vars(forecast).items() if name not in ("profit", "volumes")},
+        )
+    if calibration := result.calibration:
+        yield "calibration", "", {"utility_scale": calibration.utility_scale}
+        for name, adjustment in calibration.products.items():
+            yield "calibration", name, vars(adjustment)
+        yield "calibration_none", "", vars(calibration.none) if calibration.none else {}
+
+
+def _sensitivity(found: Sensitivity) -> Iterator[_Group]:
+    for curve in found.price_curves:
+        yield "elasticity", str(curve.product), {"elasticity": curve.elasticity}
+        for price, demand, profit in zip(curve.prices, curve.demand, curve.profit, strict=True):
+            yield f"price_curve:{curve.product}", f"{price:.12g}", {"demand": demand, "profit": profit}
+    for each in found.sources:
+        ours = {name: getattr(each, name) for name in ("new_buyers", "other_products", "existing_products")}
+        rivals = {f"competitor:{name}": units for name, units in each.competitors.items()}
+        yield "sources", str(each.product), ours | rivals
+    for name, share in found.importance.items():
+        yield "importance", name, {"importance": share}
+    for column, segments in found.segments.items():
+        for segment in segments:
+            shares = {name: getattr(segment, name) for name in ("weight", "existing", "competitors", "none")}
+            shares |= {f"product:{number}": share for number, share in enumerate(segment.products, 1)}
+            yield f"segment:{column}", segment.name, shares
+    for name, swing in found.tornado.items():
+        yield "tornado", name, {"step": found.step, **vars(swing)}

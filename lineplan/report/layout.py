@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from lineplan.report.blocks import Block, Figures, Notice, Page, Table, Text
+from lineplan.report.blocks import Block, Figures, Notice, Page, Pair, Table, Text
 from lineplan.report.charts import Bar, Bars, Plot
 from lineplan.report.markup import Content, Html, element, lines
 
@@ -57,6 +57,8 @@ def block_html(block: Block) -> Html:
             return _figure("bars", block.title, element("div", rows, class_="rows"))
         case Plot():
             return _figure("plot", block.title, _plot(block))
+        case Pair():
+            return element("div", lines(map(block_html, block.charts)), class_="pair")
 
 
 def _key_figure(label: str, value: str, unit: str) -> Html:

@@ -1,6 +1,17 @@
 """The page for one plan: the decision first, then the evidence for it."""
 
-from lineplan.report import existing, findings, limits, market, plant, purchase, scenarios
+from lineplan.report import (
+    estimates,
+    existing,
+    findings,
+    forecast,
+    limits,
+    market,
+    plant,
+    purchase,
+    scenarios,
+    sensitivity,
+)
 from lineplan.report.blocks import Block, Notice, Page, Section, Table, Text
 from lineplan.report.cautions import cautions, warnings
 from lineplan.report.charts import Bar, Bars, Tone
@@ -15,11 +26,16 @@ _FEATURES = 4  # columns of options and characteristics, beside each product's p
 def plan_page(result: Result) -> Page:
     buys = "The case for the purchase" if findings.machines_bought(result) else "Why nothing is bought"
     sections = [
+        Section("The forecast", forecast.forecast_blocks(result)),
         Section(buys, purchase.purchase_blocks(result)),
         Section("Scenarios", scenarios.scenario_blocks(result)),
         Section("Products already on sale", existing.existing_blocks(result)),
         Section("Products and shares", market.share_blocks(result) + market.design_blocks(result)),
+        Section("Calibration", forecast.calibration_blocks(result)),
+        Section("Demand and price", sensitivity.price_blocks(result)),
+        Section("Who buys, and why", sensitivity.buyer_blocks(result)),
         Section("From revenue to profit", _accounts(result)),
+        Section("What moves the profit", sensitivity.tornado_blocks(result)),
         Section("Machines and routing", plant.plant_blocks(result)),
         Section("Shared parts", plant.shared_part_blocks(result)),
         Section("Designs fitted to machines", limits.fit_blocks(result)),
@@ -42,6 +58,12 @@ def plan_page(result: Result) -> Page:
 def key_figures(result: Result) -> list[tuple[str, str, str]]:
     like, currency = findings.turnover(result), result.currency
     figures = [("Mean profit" if result.scenarios else "Profit", amount(result.profit, like), currency)]
+    if result.forecast and estimates.forecast_profit(result):
+        figures = [
+            ("Forecast profit", estimates.rounded(result.forecast.profit)[0], currency),
+            ("90% range", estimates.span(result.forecast.profit), currency),
+            ("On the survey's table", *figures[0][1:]),
+        ]
     if (once := findings.counted_once(result)) is not None:
         figures.append(("With copies counted once", amount(once, like), currency))
     if result.existing and result.profit_today is not None:
@@ -64,7 +86,7 @@ def _line(result: Result) -> list[Block]:
 
 def _actions(result: Result) -> list[Block]:
     return [
-        *_paragraph(purchase.what_to_buy(result), purchase.gain(result)),
+        *_paragraph(purchase.what_to_buy(result), purchase.gain(result), forecast.payback(result)),
         *_paragraph(findings.held(result), existing.fates(result), existing.gain_over_today(result)),
         *_paragraph(*limits.binding_limits(result)[:1], *findings.compromises(result, 1)),
     ]
@@ -72,7 +94,12 @@ def _actions(result: Result) -> list[Block]:
 
 def _assumptions(result: Result) -> list[Block]:
     return _paragraph(
-        scenarios.spread(result), findings.response(result), findings.retailer(result), aside=True
+        forecast.basis(result),
+        scenarios.spread(result),
+        findings.response(result),
+        forecast.without_response(result),
+        findings.retailer(result),
+        aside=True,
     )
 
 

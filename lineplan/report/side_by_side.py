@@ -84,7 +84,12 @@ def _other_profits(plan: Result) -> dict[str, float | None]:
     def gain(other: float | None) -> float | None:
         return None if other is None else plan.profit - other
 
+    forecast = plan.forecast.profit if plan.forecast else None
     return {
+        "Forecast profit": forecast.expected if forecast else None,
+        "Forecast, low end of 90% range": forecast.low if forecast else None,
+        "Forecast, high end of 90% range": forecast.high if forecast else None,
+        "Profit if competitors did not respond": plan.profit_without_response,
         "Profit with near-copies counted once": findings.counted_once(plan),
         "Gain over today": gain(plan.profit_today) if plan.existing else None,
         "Gain over planning for the mean": gain(plan.profit_planning_for_mean),
@@ -115,6 +120,14 @@ def _circumstances(plans: Sequence[Result]) -> list[Row]:
     groups: list[tuple[str, str, Style, Callable[[Result], Mapping[str, float | str | None]]]] = [
         ("The purchase", money, "sum", _purchase),
         ("The purchase", "years", "number", _payback),
+        (
+            "The purchase",
+            "",
+            "share",
+            lambda plan: {
+                "Chance that it pays back": plan.forecast.payback_chance if plan.forecast else None
+            },
+        ),
         (
             "Profit in each scenario",
             money,

@@ -5,7 +5,7 @@ A solve waits for its summary, so what only the others need is imported when the
 
 from typing import TYPE_CHECKING
 
-from lineplan.report import existing, findings, limits, plant, purchase, scenarios
+from lineplan.report import estimates, existing, findings, forecast, limits, plant, purchase, scenarios
 from lineplan.report.blocks import Table
 from lineplan.report.cautions import cautions, warnings
 from lineplan.report.terminal import Paragraph, as_text, fits
@@ -22,6 +22,9 @@ def summarize(result: Result) -> str:
     revenue, cost = (findings.sum_of_money(result, value) for value in (result.revenue, result.cost))
     share = percent(findings.market_share(result))
     accounts = f"Revenue is {revenue} and cost is {cost}, with {share} of the market."
+    if estimates.forecast_profit(result):
+        profit = findings.outcome(result, result.profit, "mean " if result.scenarios else "")
+        accounts = f"On the survey's table it makes {profit}. {accounts}"
     opening: list[Paragraph] = [[findings.title(result), findings.headline(result), accounts]]
     if result.faults:
         hidden = len(result.faults) - _FAULTS
@@ -39,13 +42,14 @@ def summarize(result: Result) -> str:
             *warnings(result),
             _products(result),
             _purchase(result),
+            [forecast.basis(result), forecast.caveats(result), forecast.calibration_note(result)],
             *cautions(result),
             [findings.held(result), existing.fates(result), existing.gain_over_today(result)],
             [scenarios.spread(result), scenarios.gain_over_mean(result)],
             scenarios.scenario_table(result),
             [plant.overtime(result), plant.buying_in(result), *plant.sharing(result)],
             [*limits.binding_limits(result), *findings.compromises(result, 3)],
-            [findings.response(result), findings.retailer(result)],
+            [findings.response(result), forecast.without_response(result), findings.retailer(result)],
             findings.stage_table(result),
             [result.stop_reason, findings.starts(result), findings.relaxed_profit(result)],
         ]
@@ -57,7 +61,7 @@ def summarize_comparison(comparison: "Comparison") -> str:
 
     paragraphs: list[Paragraph] = [[verdicts.comparison_headline(comparison), verdicts.margin(comparison)]]
     if comparison.results:
-        paragraphs.append(verdicts.case_ranking(comparison))
+        paragraphs += [verdicts.case_ranking(comparison), verdicts.forecasts("Case", comparison.results)]
     if (best := verdicts.best_case(comparison)) is not None:
         described = comparison.descriptions.get(best)
         paragraphs.append([described and f"{best}: {described}", *_purchase(comparison.results[best])])
@@ -72,6 +76,7 @@ def summarize_sweep(sweep: "Sweep") -> str:
         paragraphs = [
             [verdicts.sweep_headline(sweep), verdicts.sweep_reason(sweep)],
             verdicts.size_ranking(sweep),
+            verdicts.forecasts("Products", {f"{size:,}": each for size, each in sweep.results.items()}),
         ]
     return as_text([*paragraphs, *verdicts.sweep_cautions(sweep)])
 
@@ -79,7 +84,7 @@ def summarize_sweep(sweep: "Sweep") -> str:
 def summarize_value_sweep(sweep: "ValueSweep") -> str:
     from lineplan.report import value_sweep
 
-    table = [value_sweep.value_table(sweep)] if sweep.results else []
+    table = [value_sweep.value_table(sweep), value_sweep.forecasts(sweep)] if sweep.results else []
     shifts: Paragraph = [*value_sweep.shifts(sweep)]
     return as_text([[value_sweep.headline(sweep)], *table, shifts, *value_sweep.cautions(sweep)])
 
@@ -88,6 +93,7 @@ def _purchase(result: Result) -> list[str | None]:
     return [
         purchase.what_to_buy(result),
         purchase.gain(result),
+        forecast.payback(result),
         purchase.terms(result),
         purchase.runner_up(result),
     ]

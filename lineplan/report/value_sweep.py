@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from lineplan.comparison import Shift, ValueSweep, offered
-from lineplan.report import findings, verdicts
+from lineplan.report import estimates, findings, verdicts
 from lineplan.report.blocks import Block, Notice, Page, Section, Table, Text
 from lineplan.report.charts import plot
 from lineplan.report.choice_pages import FOOTER, columns
@@ -30,7 +30,16 @@ def headline(sweep: ValueSweep) -> str:
     if low == high:
         return f"With {sweep.key} at {names[low]}, the plan makes {findings.earnings(first)}."
     before, after = (findings.sum_of_money(plan, plan.profit) for plan in (first, last))
-    return f"As {sweep.key} goes from {names[low]} to {names[high]}, profit goes from {before} to {after}."
+    what = "profit"
+    if first.forecast and last.forecast:
+        what = f"the forecast {with_unit('profit', first.currency)}"
+        before, after = (estimates.with_range(each.profit) for each in (first.forecast, last.forecast))
+    return f"As {sweep.key} goes from {names[low]} to {names[high]}, {what} goes from {before} to {after}."
+
+
+def forecasts(sweep: ValueSweep) -> Table:
+    names = labels(sweep)
+    return verdicts.forecasts(sweep.key, {names[value]: plan for value, plan in sweep.results.items()})
 
 
 def shifts(sweep: ValueSweep) -> list[str]:
@@ -133,7 +142,14 @@ def value_sweep_page(sweep: ValueSweep, sheet: str) -> Page:
         names = labels(sweep)
         named = {names[value]: result for value, result in sweep.results.items()}
         sections = [
-            Section("Value by value", [value_table(sweep), Text(note, aside=True)]),
+            Section(
+                "Value by value",
+                [
+                    value_table(sweep),
+                    Text(note, aside=True),
+                    *(each for each in [forecasts(sweep)] if each.rows),
+                ],
+            ),
             Section("Side by side", columns(named, None, products=True)),
         ]
     return Page(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 from lineplan.comparison import Comparison, Sweep
-from lineplan.report import findings
+from lineplan.report import estimates, findings
 from lineplan.report.blocks import Notice, Table
 from lineplan.report.cautions import EDGE_RISK, NEAR_COPY_ADVICE, survey_edges
 from lineplan.report.wording import amount, capital, counted, listed, percent, signed, with_unit
@@ -39,8 +39,9 @@ def margin(comparison: Comparison) -> str | None:
         return f"{findings.sum_of_money(best, abs(difference))} {'lower' if difference < 0 else 'higher'}"
 
     lead = best.profit - other.profit
+    opening = "On the survey's table, it does" if best.forecast else "That is"
     text = (
-        f'That is {findings.sum_of_money(best, lead)} better than the next case, "{name}": revenue is '
+        f'{opening} {findings.sum_of_money(best, lead)} better than the next case, "{name}": revenue is '
         f"{change(best.revenue - other.revenue)} and cost is {change(best.cost - other.cost)}."
     )
     if lead <= findings.SEARCH_ERROR * abs(best.profit):
@@ -172,7 +173,19 @@ def ranking(first: str, results: Mapping[str, Result], change: str, changes: Map
         for name, result in results.items()
     ]
     profit = with_unit("Profit", next(iter(results.values())).currency)
-    return Table("", [first, profit, change, "Revenue", "Cost", "Share", *["Machines bought"] * plant], rows)
+    headers = [first, profit, change, "Revenue", "Cost", "Share", *["Machines bought"] * plant]
+    return Table("", headers, rows)
+
+
+def forecasts(first: str, results: Mapping[str, Result]) -> Table:
+    """One row for each plan that has a forecast."""
+    rows = [
+        [name, estimates.rounded(profit)[0], estimates.span(profit)]
+        for name, result in results.items()
+        for profit in ([result.forecast.profit] if result.forecast else [])
+    ]
+    currency = next((result.currency for result in results.values()), "")
+    return Table("", [first, with_unit("Forecast profit", currency), "90% range"], rows)
 
 
 def case_ranking(comparison: Comparison) -> Table:

@@ -12,6 +12,7 @@ import numpy as np
 
 from lineplan.result import Result
 from lineplan.run.events import Watcher
+from lineplan.run.market_analyses import with_market_analyses
 from lineplan.run.request import RunRequest
 from lineplan.run.stopping import StoppedError, unless_stopped
 from lineplan_coordinator.events import StageBegan
@@ -53,6 +54,10 @@ async def _sales_today(result: Result, subject: Subject) -> Result:
     )
 
 
+async def _market(result: Result, subject: Subject) -> Result:
+    return await with_market_analyses(result, subject.method, subject.request)
+
+
 async def _planning_for_the_mean(result: Result, subject: Subject) -> Result:
     method = subject.method
     if len(method.problem.scenarios) < 2 or method.progress.findings is None or not method.problem.products:
@@ -65,7 +70,7 @@ async def _planning_for_the_mean(result: Result, subject: Subject) -> Result:
 QUICK: tuple[Analysis, ...] = (
     _sales_today,
 )  # a request or two, which even a run that was stopped can afford
-SLOW: tuple[Analysis, ...] = (_planning_for_the_mean,)
+SLOW: tuple[Analysis, ...] = (_market, _planning_for_the_mean)
 _QUICK_SECONDS = 2.0  # that a run which was stopped waits for those
 
 

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import softmax
 
+from solving.solving_tools import evaluate_here
+
 SIZE = 100_000
 LITRES, PRICES = [2.0, 6.0, 10.0], [5.0, 10.0, 15.0, 20.0]
 RIVALS = {"Cheap": (3.0, 8.0), "Large": (9.0, 14.0)}
@@ -68,6 +70,12 @@ class Buyers:
         with (folder / "partworths.csv").open("w", newline="") as file:
             csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
         return folder
+
+
+def evaluate(study, line, **options):
+    """`line` has each product's depth and price."""
+    (study / "line.csv").write_text("depth,price\n" + "".join(f"{p['depth']},{p['price']}\n" for p in line))
+    return evaluate_here(study, study / "line.csv", **options)
 
 
 def shelf_of(result):

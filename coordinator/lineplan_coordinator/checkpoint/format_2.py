@@ -51,6 +51,7 @@ def written(progress: Progress) -> Document:
             "profit_buying_nothing": findings.profit_buying_nothing,
             "profit_counted_once": findings.profit_counted_once,
             "why_nothing": findings.why_nothing,
+            "plan_buying_nothing": findings.plan_buying_nothing and _plan(findings.plan_buying_nothing),
         },
         "revisions": progress.revisions,
         "relaxed_profit": progress.relaxed_profit,
@@ -93,6 +94,8 @@ def read(stored: Document, problem: Problem) -> Progress:
             profit_buying_nothing=findings["profit_buying_nothing"],
             profit_counted_once=findings["profit_counted_once"],
             why_nothing=findings["why_nothing"],
+            plan_buying_nothing=findings["plan_buying_nothing"]
+            and _read_plan(findings["plan_buying_nothing"], problem),
         ),
         revisions=stored["revisions"],
         relaxed_profit=stored["relaxed_profit"],

@@ -176,6 +176,7 @@ class Cascade(Multistart):
             else plan.profit,
             counted_once,
             why_nothing,
+            next((other for other, _ in unbought if other and plan.plant.outlay.any()), None),
         )
         return DONE
 

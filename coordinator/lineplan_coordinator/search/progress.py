@@ -56,6 +56,7 @@ class Findings:
     profit_buying_nothing: float | None = None
     profit_counted_once: float | None = None
     why_nothing: str = ""  # if no product is made
+    plan_buying_nothing: Plan | None = None  # if the plan buys any machine
 
 
 @dataclass

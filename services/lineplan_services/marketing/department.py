@@ -7,16 +7,19 @@ import numpy as np
 
 from lineplan_protocol.department import Array
 from lineplan_protocol.links import PLANT_COST, PRICE, UNIT_COST, Link, Penalty, volume_link
-from lineplan_protocol.operations import marketing
+from lineplan_protocol.operations import forecasting, marketing
 from lineplan_protocol.operations.common import REVISION, DeclaredLink
 from lineplan_services.answering import Answering
 from lineplan_services.marketing.assortment import best_assortment
 from lineplan_services.marketing.calibration import calibrated
 from lineplan_services.marketing.demand import Demand
+from lineplan_services.marketing.exploration import explore
 from lineplan_services.marketing.goals import goals_for, has_goals
 from lineplan_services.marketing.market import Market
 from lineplan_services.marketing.offering import Offering
 from lineplan_services.marketing.price_points import best_points
+from lineplan_services.marketing.resampling import resample
+from lineplan_services.marketing.review import review
 from lineplan_services.marketing.selection import Candidates, Costs, Lineup, MeanMarket
 from lineplan_services.marketing.subproblem import Subproblem
 from lineplan_services.marketing.verdict import verdict
@@ -37,6 +40,9 @@ class Marketing(Answering[Market]):
         marketing.Exchange,
         marketing.Assort,
         marketing.Check,
+        forecasting.Review,
+        forecasting.Explore,
+        forecasting.Resample,
     )
 
     def setup(self, request: marketing.Setup) -> marketing.MarketDeclaration:
@@ -248,6 +254,15 @@ class Marketing(Answering[Market]):
 
     def check(self, request: marketing.Check) -> marketing.MarketVerdict:
         return verdict(self._offering, request)
+
+    def review(self, request: forecasting.Review) -> forecasting.Assumptions:
+        return review(self._offering.market, self._offering.demand, request.line)
+
+    def explore(self, request: forecasting.Explore) -> forecasting.Exploration:
+        return explore(self._offering.market, self._offering.demand, request)
+
+    def resample(self, request: forecasting.Resample) -> forecasting.Replicates:
+        return resample(self._offering, request)
 
 
 def _features(market: Market) -> list[str]:

@@ -86,6 +86,7 @@ def _buyers(settings: Section, survey: Survey, price: Attribute | None) -> Marke
         fixed_categories=_categories(survey, fixed),
         categories=_categories(survey, survey.categorical.keys() - fixed),
         segments=survey.segments,
+        respondents=survey.respondents,
         partworths_path=survey.path,
         warnings=tuple(survey.warnings),
     )

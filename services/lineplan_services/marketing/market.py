@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from lineplan_protocol.department import Array
 from lineplan_services.reading.fingerprint import added
 
@@ -86,8 +89,16 @@ class Market:
     known_shares: Mapping[str, float] = added({})  # today's, of competitors and existing products by name
     known_none_share: float | None = added(None)
     segments: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)  # by respondent
+    respondents: tuple[str, ...] = field(default=(), compare=False)  # of each row, if the table names them
     partworths_path: Path | None = field(default=None, compare=False)  # what `fit` kept lies beside it
     warnings: tuple[str, ...] = field(default=(), compare=False)  # of slips in the files
+
+    @property
+    def respondent_of_row(self) -> NDArray[np.intp]:
+        """Counted from 0. A table of draws has several rows for each respondent."""
+        if not self.respondents:
+            return np.arange(len(self.weights))
+        return np.unique(self.respondents, return_inverse=True)[1]
 
     @property
     def distance(self) -> float:

@@ -20,9 +20,12 @@ from lineplan_services.reading.settings import NOT_NEGATIVE, Section, is_number
 from lineplan_services.reading.tables import Table, ignored_columns, read_named_table
 
 # The columns with which conjoint tools identify a respondent and describe the fit, squeezed.
-_BOOKKEEPING = re.compile(
+_RESPONDENT = re.compile(
     r"(sys)?(resp|respondent|response|case|record|participant|person|(internal)?interview)s?"
     r"(id|no|nr|num|numbers?)?|id|uuid"
+)
+_BOOKKEEPING = re.compile(
+    rf"{_RESPONDENT.pattern}"
     r"|rlh|rootlikelihood(rlh)?|rlh(fit|rootlikelihood)|fit(statistic)?(rlh)?|pctcert|percentcertainty"
     r"|(n|no|num|number)?(of)?(pars|params|parameters)(count|estimated)?|(param|parameter)count"
 )
@@ -43,6 +46,7 @@ class Survey:
     path: Path  # of the table
     segments: dict[str, tuple[str, ...]] = field(default_factory=dict)  # by heading, each row's segment
     warnings: list[str] = field(default_factory=list)
+    respondents: tuple[str, ...] = ()  # of each row, if a column names them all
 
 
 @dataclass
@@ -104,7 +108,9 @@ def read_survey(settings: Section) -> Survey | None:
     segments = {
         header: tuple(cell or "(blank)" for cell in table.texts(header)) for header in layout.segments
     }
-    return Survey(names, numeric, categorical, weights, none, table.path, segments, warnings)
+    named = (table.texts(header) for header in table.headers if _RESPONDENT.fullmatch(squeeze(fold(header))))
+    respondents = next((tuple(cells) for cells in named if all(cells)), ())
+    return Survey(names, numeric, categorical, weights, none, table.path, segments, warnings, respondents)
 
 
 def label_of(level: str | float) -> str:
