@@ -25,7 +25,7 @@ def solved(program: Program, line: Line, to_beat: float = -np.inf) -> Solution:
             best = program.solve(replace(best.line, made=made, multipliers=None))
     for _ in range(3 if np.isfinite(best.profit) else 0):
         moves = Moves(program.problem, best)
-        if best.profit < to_beat - _NEAR * moves.least_gain or (rerouted := moves.rerouted()) is None:
+        if (rerouted := moves.rerouted(to_beat - _NEAR * moves.least_gain - best.profit)) is None:
             break
         found = program.solve(rerouted)
         if found.profit <= best.profit:

@@ -131,6 +131,12 @@ class Limits:
                     bounds[:, product, family] = -np.inf, np.inf
         return bounds
 
+    def off_equalities(self, outputs: Array) -> Mask:
+        """The designs that are far from an equality that their product must always meet."""
+        floors, ceilings = self.bounds(np.zeros_like(self.permitted))
+        far = np.abs(outputs[:, self._rows] / self._sizes - ceilings) > 100 * TIGHT
+        return np.asarray((far & (floors == ceilings)).any(axis=1))
+
     def breaches(self, outputs: Array) -> Array:
         """Products x routes: how far each design is beyond the route's limits, negative when within them."""
         values = np.nan_to_num(outputs[:, None, self._rows] / self._sizes, nan=1e9, posinf=1e9)

@@ -53,13 +53,14 @@ class Moves:
         totals = (shares @ self._problem.limits.by_operation.T)[:, self._problem.model.route_operation]
         return replace(line, routes=routes, shares=shares / totals)
 
-    def rerouted(self) -> Line | None:
-        """The line with cheaper routes opened and idle limits dropped, if either could gain."""
+    def rerouted(self, needed: float) -> Line | None:
+        """The line with cheaper routes opened and idle limits dropped, if that could gain what is `needed`.
+        """
         if (line := self._routed(self._kept)) is None:
             return None
         saving = np.where(line.routes & ~self._line.routes, self._savings, 0.0).clip(min=0).sum()
         freed = self._line.routes & ~line.routes & (self._breaches > -TIGHT)
-        return line if saving > self.least_gain or freed.any() else None
+        return line if saving > max(self.least_gain, needed) or (freed.any() and needed <= 0) else None
 
     def _on(self, machine: int) -> Mask:
         on: Mask = self._problem.model.route_machine == machine
@@ -146,6 +147,8 @@ class Moves:
             for other in np.flatnonzero(label != label[one])[:_CANDIDATES]:
                 rows = np.arange(problem.products)
                 rows[[one, other]] = other, one
+                if problem.limits.off_equalities(self._outputs[rows]).any():
+                    continue  # an equality holds one of them in its place
                 designs = line.designs[rows].clip(problem.design_low, problem.design_high)
                 offers = line.offers[rows].clip(problem.offer_low, problem.offer_high)
                 traded = Line(
@@ -178,19 +181,25 @@ class Moves:
         one = np.eye(len(bought))
         serves = self._problem.limits.by_operation @ one[model.route_machine]
         alike = serves.T @ serves > 0
-        changes = [*-one[bought > 0], *one[likely | (bought > 0)]]
+        plant = self._problem.plant
+        # One more of a kind that has time to spare would stand idle.
+        premiums = (self._solution.hour_values - plant.hourly_cost) * plant.regular_hours
+        idle = (plant.owned + bought > 0) & (premiums < 1e-3 * plant.capital_charge)
+        changes = [*-one[bought > 0], *one[(likely | (bought > 0)) & ~idle]]
         changes += [
             one[new] - one[old]
             for old, new in permutations(range(len(bought)), 2)
-            if widely and bought[old] > 0 and alike[old, new]
+            if widely and bought[old] > 0 and (alike[old, new] or (likely[new] and not idle[new]))
         ]
         for change in (each for each in changes if self._problem.allows(bought + each)):
             line = replace(self._line, purchase=bought + change)
             added = change[model.route_machine] > 0
-            yield (
-                ("buy", *(bought + change)),
-                self._routed(self._kept | added & (self._breaches <= MET), line),
-            )
+            wanted = self._kept
+            if added.any() and not alike[np.ix_(change < 0, change > 0)].all():
+                # Without the old machine the designs must change, and the new one is to give them room.
+                served = self._problem.limits.by_operation[:, added].any(axis=1)[model.route_operation]
+                wanted = wanted & ~served
+            yield ("buy", *(bought + change)), self._routed(wanted | added & (self._breaches <= MET), line)
             # A new machine may pay only once some product grows onto it.
             for product in np.flatnonzero(self._bent.any(axis=1))[:_CANDIDATES, None]:
                 if widely and (added & (self._breaches[product] < -TIGHT)).any() and (change >= 0).all():

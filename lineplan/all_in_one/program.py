@@ -63,7 +63,7 @@ class Program:
             return Solution(line, -np.inf, nothing, nothing, 0, False, "Infeasible_Problem_Detected")
         answer = self.solver(options or (WARM if line.multipliers else COLD)).solve(**arguments)
         # The rows that were left out as implied by others must hold as well.
-        floors, ceilings = self._row_bounds(line, limits.bounds(line.routes))
+        floors, ceilings = self._row_bounds(line, limits.bounds(line.routes & line.made[:, None]))
         with np.errstate(all="ignore"):
             breach = np.maximum(answer.rows - ceilings, floors - answer.rows).max()
             solution = self._solution(line, answer)
@@ -99,7 +99,8 @@ class Program:
         problem = self.problem
         plant = problem.plant
         per_machine = plant.regular_hours / problem.hour_unit
-        routes, rules = line.routes & line.made[:, None], problem.limits.bounds(line.routes)
+        routes = line.routes & line.made[:, None]
+        rules = problem.limits.bounds(routes)
         volumes = line.volumes * line.made / problem.volume_unit
         if line.purchase is None:
             bought = np.clip(
