@@ -57,13 +57,18 @@ async def with_forecast(result: Result, curve: ProfitCurve, progress: Progress, 
         memory = progress.source.state.memory if progress.source else {}
         other = await (await Production.of(problem, unbought, memory)).curve()
         its_demand, its_existing = _corrected(replicates.sales[1], replicates.optimism, made)
+        # In a small market, the plan's own line on the machines already owned may do better than that one.
+        same_line = await production.curve(bought=plan.bought * problem.plant.free)
+        buying = Expectation(curve, demand.mean(axis=0), float(existing.mean()))
         multiple = await break_even(
-            Expectation(curve, demand.mean(axis=0), float(existing.mean())),
+            buying,
+            buying._replace(curve=same_line),
             Expectation(other, its_demand.mean(axis=0), float(its_existing.mean())),
         )
+        without = np.maximum(other.profit(its_demand, its_existing), same_line.profit(demand, existing))
         forecast = replace(
             forecast,
-            payback_chance=float((profits > other.profit(its_demand, its_existing)).mean()),
+            payback_chance=float((profits > without).mean()),
             break_even_market_size=None if multiple is None else multiple * problem.market.market_size,
         )
     return replace(result, forecast=forecast)

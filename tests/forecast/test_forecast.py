@@ -14,7 +14,7 @@ from lineplan_protocol.operations.forecasting import Line, Resample, Tuning
 from lineplan_protocol.operations.marketing import Setup
 from lineplan_services.marketing.draws import DECIMALS, pack_draws
 from lineplan_services.roles import open_department
-from solving.solving_tools import solve_here
+from solving.solving_tools import search_here, solve_here
 
 LINE, SHELF = [{"depth": 28, "price": 13}], [(7, 13), *RIVALS.values()]
 RUNNING = 0.3  # of one unit
@@ -170,6 +170,16 @@ def test_a_plan_is_corrected_for_its_tuning_and_says_when_its_purchase_pays(plan
     chance = stats.norm.cdf(forecast.profit.expected / stats.sem(earnings))
     assert 0.1 < chance < 0.97
     assert forecast.payback_chance == pytest.approx(chance, abs=0.1)
+
+
+def test_the_purchase_stops_paying_where_a_solve_stops_making_it(tmp_path):
+    machines = "name,purchase_cost,owned,machine_rate,operator_rate,max_bought\nMoulder,20000,1,10,20,1\n"
+    study = Buyers(200).study(tmp_path, machines=machines, manufacturing="hours_per_machine = 110")
+    result = solve_here(study, products=1, forecast=True, effort="quick")
+    settings, size = (study / "marketing.toml").read_text(), result.forecast.break_even_market_size
+    for factor, bought in ((0.85, 0), (1.15, 1)):
+        (study / "marketing.toml").write_text(settings.replace(str(SIZE), str(factor * size)))
+        assert search_here(study, products=1, effort="quick").machines["Moulder"].bought == bought
 
 
 def test_the_forecast_is_written_and_survives_a_resume(planned):

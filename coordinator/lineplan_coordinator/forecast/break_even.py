@@ -19,12 +19,14 @@ class Expectation(NamedTuple):
     existing: float
 
 
-async def break_even(buying: Expectation, not_buying: Expectation) -> float | None:
+async def break_even(buying: Expectation, *not_buying: Expectation) -> float | None:
     """As a multiple of the study's size: the nearest at which the verdict turns. None if there is none.
 
-    Both plans keep their designs. In a smaller market a full plant would cut its prices, and so they may.
+    All plans keep their designs. In a smaller market a full plant would cut its prices, and so they may.
     """
-    gains = await _profits(buying) - np.maximum(await _profits(not_buying), 0)
+    gains = await _profits(buying) - np.max(
+        [await _profits(each) for each in not_buying], axis=0, initial=0.0
+    )
     turns = np.flatnonzero((gains[:-1] <= 0) & (gains[1:] > 0))
     pays = np.interp(1, _SIZES, gains) > 0
     sizes = _SIZES[turns] + gains[turns] / (gains[turns] - gains[turns + 1]) * (_SIZES[1] - _SIZES[0])

@@ -108,7 +108,7 @@ class Production:
         found: Array = loads / (loads @ self.demand or 1.0)
         return found
 
-    async def _output(self, multiples: Array) -> Output:
+    async def _output(self, multiples: Array, bought: Array | None = None) -> Output:
         """The best schedule for each product's multiple of its demand."""
         problem, plan = self.problem, self.plan
         if not plan.made.any():
@@ -127,14 +127,14 @@ class Production:
             self._sheet,
             lots[..., None],
             np.broadcast_to(worth, lots.shape)[..., None],
-            (plan.bought, plan.bought),
+            (plan.bought, plan.bought) if bought is None else (bought, bought),
         )
         if found is None:  # one that is not proven best is still feasible, and so errs on the safe side
             raise RunError("Manufacturing found no schedule for the plan's own machines.")
         volumes = plan.chances @ found.volumes.reshape(lots.shape)
         cost, allowed = await self._own_cost(volumes)
         if not allowed and (multiples > 1).any():
-            return await self._output(np.minimum(multiples, 1))
+            return await self._output(np.minimum(multiples, 1), bought)
         return Output(found.value - float(bonus @ volumes) - cost, volumes)
 
     async def _own_cost(self, volumes: Array) -> tuple[float, bool]:
@@ -166,16 +166,19 @@ class Production:
         there = await self._output(demand / np.where(self.demand > 0, self.demand, 1.0))
         return self.plan.profit + there.value - self._planned.value + existing - self.existing
 
-    async def curve(self) -> "ProfitCurve":
+    async def curve(self, bought: Array | None = None) -> "ProfitCurve":
+        """With another purchase than the plan's, if one is given."""
         each = np.ones(self.problem.products)
-        known = {1.0: self._planned}
-        known |= {multiple: await self._output(multiple * each) for multiple in _MULTIPLES}
+        known = {1.0: self._planned} if bought is None else {}
+        known |= {multiple: await self._output(multiple * each, bought) for multiple in _MULTIPLES}
         full = float(self.loads @ known[_MULTIPLES[-1]].volumes)
-        if full > _MULTIPLES[0] and min(abs(full - multiple) for multiple in known) > _ALIKE:
-            known[full] = await self._output(full * each)
+        # Below the least multiple the curve runs straight on, so the plant must have room there.
+        for multiple in (full, full / 2)[: 1 + (full < _MULTIPLES[0] + _ALIKE)]:
+            if min(abs(multiple - other) for other in (0, *known)) > _ALIKE:
+                known[multiple] = await self._output(multiple * each, bought)
         multiples = sorted(known)
         profits = np.array([known[multiple].value for multiple in multiples])
-        profits += self.plan.profit - self.existing - known[1.0].value
+        profits += self.plan.profit - self.existing - self._planned.value
         return ProfitCurve(
             self, np.array(multiples), profits, np.array([known[m].volumes for m in multiples])
         )
