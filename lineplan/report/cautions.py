@@ -26,7 +26,8 @@ def warnings(result: Result) -> list[Notice]:
     if not result.explained:
         text = (
             "The plan is checked, but this copy was written before the side searches. They work out the "
-            "case for the purchase, and what each limit and fit is worth, and then replace this copy."
+            "case for the purchase, what each limit and fit is worth and any forecast, and then "
+            "replace this copy."
         )
         notices.append(Notice("This is a first copy.", text))
     return notices

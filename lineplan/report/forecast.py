@@ -7,10 +7,11 @@ from lineplan.result import Result
 
 _FEW = 50  # respondents, below which a bootstrap's range is itself rough
 _LEFT_OUT = {
-    "table": "The table came without the draws of `lineplan fit`, so its respondents were only resampled. "
+    "table": "The table came without the draws that lineplan fit keeps, so its respondents were only "
+    "resampled. "
     "That leaves out the error in each one's part-worths: the true range is wider, and the profit likely "
     "lower.",
-    "mnl": "The fit is a plain logit, so the range leaves out how buyers differ. `lineplan fit --model hb` "
+    "mnl": "The fit is a plain logit, so the range leaves out how buyers differ. A fit with --model hb "
     "allows for that.",
 }
 
@@ -48,7 +49,7 @@ def payback(result: Result) -> str | None:
     text = f"The chance that the purchase pays back is {odds}."
     if (size := forecast.break_even_market_size) is None:
         return text
-    change = percent(abs(size / result.market.size - 1))
+    change = f"{abs(size / result.market.size - 1):.0%}"
     units = trimmed(float(f"{size:.2g}"))
     if size <= result.market.size:
         return f"{text} It stops paying in a market of about {units} units, {change} below the study's."
