@@ -66,6 +66,5 @@ async def plan_without_new_products(problem: Problem, retired: Array) -> Plan:
         problem.product.memory[problem.product.kinds.astype(int)],
     )
     sheet = await problem.engineering.ask(engineering.Sheet(product=products, memory=memory))
-    return await checked(
-        problem, sheet, np.full(problem.products, problem.market.high[-1]), retired, _idle(problem)
-    )
+    top = (problem.market.high if problem.market.price_points is None else problem.market.price_points)[-1]
+    return await checked(problem, sheet, np.full(problem.products, top), retired, _idle(problem))

@@ -18,6 +18,7 @@ from lineplan_coordinator.search import closing, tuning
 from lineplan_coordinator.search.catalogue import compile_catalogue, distinct, pick_start
 from lineplan_coordinator.search.method import DONE, Method, Step
 from lineplan_coordinator.search.moves import neighbours
+from lineplan_coordinator.search.moves.flanking import flanks
 from lineplan_coordinator.search.pool import merge, on_sale
 from lineplan_coordinator.search.progress import Level
 from lineplan_coordinator.search.purchases import allowed, around, purchases_for, under_purchases
@@ -133,19 +134,27 @@ class Multistart(Method):
             for n in range(count)
         ]
 
-    async def extend_catalogue(self) -> None:
-        problem, progress = self.problem, self.progress
-        idle, _ = await hour_value_range(problem)
-        found = await compile_catalogue(problem, self.new_seed(), idle, Terms.open(problem).lacking(problem))
-        known = [trial.line(problem) for trial in progress.pools[Level.RELAXED]]
-        progress.catalogue = distinct(problem, found.plus(*known), idle) if known else found
+    async def renew_catalogue(self) -> None:
+        problem, (idle, _) = self.problem, await hour_value_range(self.problem)
+        self.progress.catalogue = await compile_catalogue(
+            problem, self.new_seed(), idle, Terms.open(problem).lacking(problem)
+        )
+        await self.add_to_catalogue(self.progress.pools[Level.RELAXED])
+
+    async def add_to_catalogue(self, trials: Sequence[Trial]) -> None:
+        """Designs that have been coordinated are better than any that were only wished for."""
+        problem = self.problem
+        if trials and problem.products <= tuning.SHORT_LINE:
+            beside = await asyncio.gather(*(flanks(problem, trial) for trial in trials[: self.effort.width]))
+            known = self.catalogue.plus(*(trial.line(problem) for trial in trials), *beside)
+            self.progress.catalogue = distinct(problem, known, trials[0].hour_values)
 
     async def start(self) -> str:
         problem, progress, pool = self.problem, self.progress, self.progress.pools[Level.RELAXED]
         if not problem.products:
             return CLOSING
         before = pool[0].profit + tuning.GAIN * pool[0].revenue if pool else None
-        await self.extend_catalogue()
+        await self.renew_catalogue()
         trials = await self.fresh_starts(
             self.views(Terms.open(problem), self.effort.starts, varied=bool(pool))
         )
@@ -275,6 +284,7 @@ class Multistart(Method):
     async def other_plants(self, trial: Trial, bought: Array) -> list[Trial]:
         """The line, and fresh ones, with purchases near this one."""
         problem, fractional = self.problem, self.progress.pools[Level.RELAXED][0].bought
+        await self.add_to_catalogue([trial, *self.progress.pools[Level.RELAXED]])
         nearby = (await allowed(problem, around(bought, fractional)))[: 4 * self.effort.purchases]
         terms = [replace(Terms.open(problem), fewest=each, most=each) for each in (bought, *nearby)]
         plants = [(each, 0.0, 0.0) for each in terms] + self.views(

@@ -51,6 +51,7 @@ JUMPS = (0.3, 0.1)  # in surveyed ranges: coordination mostly covers the shorter
 DOUBTFUL = 1.5  # times its fixed cost: the others adapt to a withdrawal, so it gains more than its estimate
 VARIATIONS = 64  # designs that differ from one product in its discrete choices
 SCREENED = 3  # moves that are priced for each one that is coordinated, where choices make prices a good guide
+FLANKED = 4  # best sellers, beside which a near-copy is tried
 PARTNERS = 3  # the nearest variants of a part that a product tries to adopt
 ROUNDINGS = 3  # sets of price points that are coordinated for each line
 LOT_EDGES = (

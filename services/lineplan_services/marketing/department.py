@@ -136,9 +136,13 @@ class Marketing(Answering[Market]):
             def cost(sets: Array, trial: int = trial) -> Array:
                 return self._cost_at(problem, np.full(len(sets), trial), offers, start.rival_prices, sets)
 
-            free = np.isnan(offering.fixed_prices) & (request.withdrawn[trial] == 0)
+            free, on_sale = np.isnan(offering.fixed_prices), request.withdrawn[trial] == 0
             sets, costs = best_points(
-                cost, offering.demand.prices(offers[trial]), free, np.array(offering.market.price_points)
+                cost,
+                offering.demand.prices(offers[trial]),
+                free,
+                on_sale,
+                np.array(offering.market.price_points),
             )
             best = slice(min(request.count, len(sets)))
             found[trial, best], prices[trial, best], gains[trial, best] = (

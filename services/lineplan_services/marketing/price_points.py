@@ -13,7 +13,7 @@ _MOST_STEPS = 8
 
 
 def best_points(
-    cost: Callable[[Array], Array], prices: Array, free: Array, points: Array
+    cost: Callable[[Array], Array], prices: Array, free: Array, on_sale: Array, points: Array
 ) -> tuple[Array, Array]:
     """Sets of prices whose `free` entries are points, and their costs, least first.
 
@@ -23,6 +23,7 @@ def best_points(
     other = np.clip(nearest + np.sign(prices - points[nearest]).astype(int), 0, len(points) - 1)
     doubt = (
         free
+        * on_sale
         * np.abs(prices - points[nearest])
         / np.maximum(np.abs(points[other] - points[nearest]), 1e-300)
         * (other != nearest)
@@ -33,7 +34,7 @@ def best_points(
         list(every((False, True), repeat=len(doubtful))), other[doubtful], nearest[doubtful]
     )
     costs: dict[tuple[int, ...], float] = {}
-    steps = np.eye(len(prices), dtype=int)[free > 0]
+    steps = np.eye(len(prices), dtype=int)[free * on_sale > 0]
     for _ in range(_MOST_STEPS if len(prices) <= _MOST_STEPPED else 1):
         if not (new := [each for each in dict.fromkeys(map(tuple, sets.tolist())) if each not in costs]):
             break

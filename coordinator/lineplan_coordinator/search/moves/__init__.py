@@ -12,6 +12,7 @@ from lineplan_coordinator.line.starts import Start, seat
 from lineplan_coordinator.line.trial import Trial
 from lineplan_coordinator.search import tuning
 from lineplan_coordinator.search.moves.choice import choices
+from lineplan_coordinator.search.moves.flanking import flankings
 from lineplan_coordinator.search.moves.neighbourhood import Family, Neighbourhood
 from lineplan_coordinator.search.moves.parts import shared_parts
 from lineplan_coordinator.search.moves.refitting import refits
@@ -20,7 +21,15 @@ from lineplan_coordinator.search.moves.retirement import retirements
 from lineplan_coordinator.search.moves.withdrawal import withdrawals
 from lineplan_coordinator.search.sharing import with_few_variants
 
-FAMILIES: tuple[Family, ...] = (withdrawals, shared_parts, choices, retirements, refits, replacements)
+FAMILIES: tuple[Family, ...] = (
+    withdrawals,
+    shared_parts,
+    choices,
+    retirements,
+    refits,
+    flankings,
+    replacements,
+)
 
 
 async def neighbours(

@@ -74,6 +74,11 @@ class Neighbourhood:
         self.catalogue = catalogue.made_without(trial.terms.lacking(problem))
         self.order = np.random.default_rng(seed).permutation(problem.products)
         self.sources = self.order[self.terms.withdrawn[self.order] == 0][: tuning.SOURCES]
+        empty = self.order[self.terms.withdrawn[self.order] > 0]
+        # Where a new design may go: in place of a source, or into one empty place of each kind.
+        self.places = np.append(
+            self.sources, empty[np.unique(problem.product.kinds[empty], return_index=True)[1]]
+        )
         self.subproblems = Subproblems.of(problem, [trial])._replace(rounded=np.zeros(problem.products))
         self.tools, self.used = planned_tools(problem, self.line, self.terms)
         hours = self.line.hours.sum(axis=0)

@@ -16,9 +16,7 @@ _BATCH_SIZES, _SMALLEST_BATCH = (
 async def replacements(near: Neighbourhood) -> list[list[Move]]:
     problem = near.problem
     options = near.line.take(near.sources).plus(near.catalogue)
-    empty = near.order[near.terms.withdrawn[near.order] > 0]
-    empty = empty[np.unique(problem.product.kinds[empty], return_index=True)[1]]
-    values = await near.value(options, np.concatenate([near.sources, empty]))
+    values = await near.value(options, near.places)
     places = options.characteristics[:, : problem.surveyed] / problem.spans
     present = near.line.characteristics[values.products, : problem.surveyed] / problem.spans
     present[len(near.sources) :] = -1e3  # an empty place is far from every design

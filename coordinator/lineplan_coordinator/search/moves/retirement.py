@@ -25,7 +25,7 @@ async def retirements(near: Neighbourhood) -> list[list[Move]]:
     async def followed_up(move: Move) -> Move:
         retired = near.terms.retired.copy()
         retired[move.switched[0]] = 1 - retired[move.switched[0]]
-        values = await near.value(near.catalogue, near.order[: len(near.sources) + 1], retired)
+        values = await near.value(near.catalogue, near.places, retired)
         place, design = divmod(int(values.gains.argmax()), near.catalogue.size)
         swap = values.swap(place, design, keeps_ties=False)
         return move._replace(gain=move.gain + swap.gain, swaps=(swap,))
