@@ -49,6 +49,7 @@ def solve(
     progress: bool = False,
     min_distance: float | None = None,
     effort: str = "normal",
+    max_calls: int | None = None,
     forecast: bool = True,
 ) -> Result:
     """Find the most profitable plan that the search can, with each department as a process of its own.
@@ -69,6 +70,7 @@ def solve(
         resume,
         min_distance=min_distance,
         effort=effort,
+        max_calls=max_calls,
         forecast=forecast,
     )
     hosting = local_hosting(study, request.products, workers, scheduler, bind)
@@ -93,6 +95,7 @@ def compare(
     progress: bool = False,
     min_distance: float | None = None,
     effort: str = "normal",
+    max_calls: int | None = None,
     forecast: bool = True,
 ) -> Comparison:
     """Solve the named `cases`, or the base study ("base") and all its cases. The time limit is for each."""
@@ -114,6 +117,7 @@ def compare(
             resume,
             min_distance=min_distance,
             effort=effort,
+            max_calls=max_calls,
             forecast=forecast,
         )
     hosting = local_hosting(
@@ -145,6 +149,7 @@ class _SweepOptions(TypedDict, total=False):
     progress: bool
     min_distance: float | None
     effort: str
+    max_calls: int | None
     forecast: bool
 
 
@@ -174,6 +179,7 @@ def sweep(
     progress: bool = False,
     min_distance: float | None = None,
     effort: str = "normal",
+    max_calls: int | None = None,
     forecast: bool = True,
 ) -> Sweep | ValueSweep:
     """Solve for each number of `products`, by default 1 to twice the study's. Each has the time limit.
@@ -198,6 +204,7 @@ def sweep(
             resume,
             min_distance=min_distance,
             effort=effort,
+            max_calls=max_calls,
             forecast=forecast,
             changes=dict(changes),
         )

@@ -17,6 +17,7 @@ class Status(StrEnum):
     CONVERGED = "converged"
     ROUND_LIMIT = "round_limit"
     TIME_LIMIT = "time_limit"
+    CALL_LIMIT = "call_limit"  # of a simulation
     INTERRUPTED = "interrupted"
     COMPLETED = "completed"  # with nothing to agree on: a method that does not iterate, or nothing made
     INFEASIBLE = "infeasible"  # an evaluated line that breaks a rule
@@ -277,6 +278,23 @@ class Convergence:
     path: list[RoundRecord]  # the rounds that led to this plan, from its start
 
 
+@dataclass(frozen=True)
+class SimulationFailure:
+    error: str  # with the file and the line
+    design: dict[str, float | str]
+
+
+@dataclass(frozen=True)
+class SimulationOutcome:
+    calls: int
+    reused: int  # of those, the ones that an earlier run had kept on disk
+    failures: int
+    first_failure: SimulationFailure | None
+    against_failures: list[int]  # the products, counted from 1, that a region of failures holds back
+    stepped: list[str]  # outputs that are rounded, or move in steps
+    noise: dict[str, float]  # of each noisy output, relative to its size
+
+
 @dataclass(frozen=True, repr=False)
 class Result:
     """The most profitable plan found, which every department has checked. It may be only a local optimum."""
@@ -314,6 +332,7 @@ class Result:
     purchase: PurchaseCase | None = None  # None if the study has no plant, or the run stopped before it
     changes: list[ChangedSetting] = field(default_factory=list)  # by a sweep or a what-if
     held_purchase: dict[str, int] = field(default_factory=dict)  # machines whose number was not left free
+    simulation: SimulationOutcome | None = None
     effort: str = "normal"
     starts: int = 0  # independent ones
     starts_at_best: int = 0  # how many of those led to this plan

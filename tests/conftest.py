@@ -1,9 +1,16 @@
 import os
+import uuid
 
 # Before NumPy loads: more threads only fight the worker processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
+
+
+@pytest.fixture(autouse=True)
+def _own_cache(tmp_path_factory, monkeypatch):
+    """No test finds another's calls of a simulation, or leaves any in the user's cache."""
+    monkeypatch.setenv("LINEPLAN_CACHE", str(tmp_path_factory.getbasetemp() / "caches" / uuid.uuid4().hex))
 
 
 @pytest.fixture(scope="session")

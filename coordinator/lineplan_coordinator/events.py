@@ -39,7 +39,13 @@ class Notice:
     text: str
 
 
-Event: TypeAlias = StageBegan | RoundEnded | PlanImproved | Notice
+@dataclass(frozen=True)
+class CallsMade:
+    count: int  # of a simulation, so far
+    seconds_left: float  # roughly, for those still to come
+
+
+Event: TypeAlias = StageBegan | RoundEnded | PlanImproved | Notice | CallsMade
 Listener: TypeAlias = Callable[[Event], None]
 
 

@@ -35,6 +35,7 @@ MinDistance = Annotated[
     Option(metavar="D", help="The least distance between two products, in place of the study's."),
 ]
 Effort = Annotated[str, Option(metavar="LEVEL", help="How hard to search: quick, normal or thorough.")]
+MaxCalls = Annotated[int | None, Option(metavar="N", help="Call a simulation at most this many times.")]
 NoForecast = Annotated[bool, Option("--no-forecast", help="Leave out the forecast and its range.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 Connect = Annotated[str, Option(metavar="tcp://HOST:PORT", help="The coordinator's address.")]

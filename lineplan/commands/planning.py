@@ -35,6 +35,7 @@ def solve(
     quiet: options.Quiet = False,
     min_distance: options.MinDistance = None,
     effort: options.Effort = "normal",
+    max_calls: options.MaxCalls = None,
     no_forecast: options.NoForecast = False,
 ) -> None:
     """Find the most profitable plan: designs, prices, volumes and machines."""
@@ -54,6 +55,7 @@ def solve(
         progress=not quiet,
         min_distance=min_distance,
         effort=effort,
+        max_calls=max_calls,
         forecast=not no_forecast,
     )
     show(result, out)
@@ -78,6 +80,7 @@ def compare(
     quiet: options.Quiet = False,
     min_distance: options.MinDistance = None,
     effort: options.Effort = "normal",
+    max_calls: options.MaxCalls = None,
     no_forecast: options.NoForecast = False,
 ) -> None:
     """Solve a study and each of its cases, and set them side by side."""
@@ -97,6 +100,7 @@ def compare(
         progress=not quiet,
         min_distance=min_distance,
         effort=effort,
+        max_calls=max_calls,
         forecast=not no_forecast,
     )
     show(comparison, out, comparison.failures)
@@ -146,6 +150,7 @@ def sweep(
     quiet: options.Quiet = False,
     min_distance: options.MinDistance = None,
     effort: options.Effort = "normal",
+    max_calls: options.MaxCalls = None,
     no_forecast: options.NoForecast = False,
 ) -> None:
     """Solve for several numbers of products, or for several values of any number in the study."""
@@ -166,6 +171,7 @@ def sweep(
         progress=not quiet,
         min_distance=min_distance,
         effort=effort,
+        max_calls=max_calls,
         forecast=not no_forecast,
     )
     show(swept, out, swept.failures)

@@ -36,6 +36,7 @@ def coordinator(
     quiet: options.Quiet = False,
     min_distance: options.MinDistance = None,
     effort: options.Effort = "normal",
+    max_calls: options.MaxCalls = None,
     no_forecast: options.NoForecast = False,
 ) -> None:
     """Coordinate workers that join from elsewhere. It reads only study.toml."""
@@ -56,6 +57,7 @@ def coordinator(
         resume,
         min_distance=min_distance,
         effort=effort,
+        max_calls=max_calls,
         forecast=not no_forecast,
     )
     claim(out, resume, overwrite, found.folder)

@@ -228,4 +228,4 @@ def stage_table(result: Result) -> Table:
 
 
 def stopped_early(result: Result) -> bool:
-    return result.status in (Status.ROUND_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
+    return result.status in (Status.ROUND_LIMIT, Status.TIME_LIMIT, Status.CALL_LIMIT, Status.INTERRUPTED)

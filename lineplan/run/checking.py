@@ -1,6 +1,7 @@
 """Finding, in seconds, whatever would stop a solve."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from lineplan.launch.hosting import host
@@ -8,8 +9,11 @@ from lineplan.run.dispatch import local_hosting
 from lineplan.run.events import Watcher
 from lineplan.run.request import RunRequest, line_size
 from lineplan.run.setup import open_problem
+from lineplan.run.simulation_notes import simulation_warnings
 from lineplan.run.stopping import unless_stopped
 from lineplan.study import load_study
+from lineplan_coordinator.events import Listener, ignore
+from lineplan_coordinator.simulation.sampler import Sampler
 from lineplan_coordinator.transport.hub import Hub
 from lineplan_protocol.errors import StudyError
 from lineplan_services.engineering.files import load_products
@@ -17,7 +21,7 @@ from lineplan_services.manufacturing.files import load_plants
 from lineplan_services.marketing.files import load_markets
 
 
-def check_study(folder: Path) -> list[str]:
+def check_study(folder: Path, listen: Listener = ignore) -> list[str]:
     """Raise StudyError with all that would stop a solve. Otherwise give the warnings of likely slips."""
     warnings: dict[str, None] = {}
     problems: list[str] = []
@@ -38,8 +42,9 @@ def check_study(folder: Path) -> list[str]:
         for case in ("", *study.cases):
             try:
                 brief = RunRequest(study, None, line_size(study, case, None), case).brief()
+                brief = replace(brief, sampler=Sampler(listen=listen, checking=True))
                 problem = await unless_stopped(open_problem(hub, study, brief), watcher)
-                warnings.update(dict.fromkeys(problem.warnings))
+                warnings.update(dict.fromkeys([*problem.warnings, *simulation_warnings(problem.sampler)]))
             except StudyError as error:
                 problems.extend(
                     f"In the case {case}: " * bool(case) + new for new in error.problems if new not in seen

@@ -6,7 +6,15 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from lineplan_coordinator.events import Event, Listener, Notice, PlanImproved, RoundEnded, StageBegan
+from lineplan_coordinator.events import (
+    CallsMade,
+    Event,
+    Listener,
+    Notice,
+    PlanImproved,
+    RoundEnded,
+    StageBegan,
+)
 
 if TYPE_CHECKING:
     from lineplan.result import Result
@@ -41,7 +49,7 @@ class Watcher:
 
     def begin(self, rounds: int = 0, **status: object) -> None:
         """A run starts, perhaps after others with the same watcher."""
-        for name in ("round", "gap", "dual_residual", "links"):
+        for name in ("round", "gap", "dual_residual", "links", "calls", "seconds_left"):
             self.status.pop(name, None)
         self.status.update(status, best_profit=None)
         self._rounds = rounds
@@ -61,6 +69,8 @@ class Watcher:
             self.status["stage"] = event.stage
         elif isinstance(event, PlanImproved):
             self.status["best_profit"] = event.profit
+        elif isinstance(event, CallsMade):
+            self.status.update(calls=event.count, seconds_left=event.seconds_left)
         elif isinstance(event, Notice):
             self.log(event.text)
         for listener in self.listeners:
@@ -81,6 +91,8 @@ class Watcher:
             now + (_REDRAW_SECONDS if self._live else _LOG_SECONDS),
         )
         parts = [f"round {status['round']}"] if "round" in status else []
+        if "calls" in status:
+            parts.append(f"{status['calls']:,} calls{_time_left(status['seconds_left'])}")
         if status.get("best_profit") is not None:
             parts.append(f"best plan {money(status['best_profit'], self._currency)}")
         if "gap" in status:
@@ -96,6 +108,11 @@ class Watcher:
             )
         else:
             self.log(line)
+
+
+def _time_left(seconds: float) -> str:
+    unit, size = ("h", 3600) if seconds > 7200 else ("min", 60) if seconds > 120 else ("s", 1)
+    return f", about {seconds / size:.0f} {unit} left" if seconds >= 1 else ""
 
 
 def money(amount: float, currency: str) -> str:

@@ -12,11 +12,13 @@ from lineplan.run.events import Watcher, money
 from lineplan.run.outcome import assemble
 from lineplan.run.request import CHECKPOINT, HISTORY, RESULT, RunRequest
 from lineplan.run.setup import holding_purchase, open_problem
+from lineplan.run.simulation_notes import resumed, sample_of, simulation_warnings, with_simulation
 from lineplan.run.stopping import StoppedError, out_of_time, unless_stopped
 from lineplan_coordinator import checkpoint
 from lineplan_coordinator.checkpoint import Checkpoint
 from lineplan_coordinator.events import Entry, Notice, PlanImproved
 from lineplan_coordinator.search.method import EXPLAINING, Method, Options
+from lineplan_coordinator.simulation.sampler import Sampler
 from lineplan_protocol.atomic import write_atomically
 from lineplan_protocol.department import Departments
 from lineplan_protocol.errors import RunError, StudyError
@@ -54,6 +56,9 @@ async def execute(
         products=request.products,
     )
     brief = request.brief(earlier.settings.get("default_distance") if earlier else None)
+    sample = sample_of(earlier, fingerprints)
+    sampler = Sampler(request.max_calls, watcher.hear, sample, searching=request.line is None)
+    brief = replace(brief, sampler=sampler)
     problem = await unless_stopped(open_problem(departments, request.study, brief), watcher, request)
     problem = holding_purchase(problem, request.purchase, strictly=request.line is None)
     settings = {
@@ -72,9 +77,10 @@ async def execute(
                 "with --overwrite."
             )
     options = Options(request.seed, request.effort, request.deadline, watcher.hear)
-    method = request.listing.open(problem, options, earlier.progress(problem) if earlier else None, request)
+    method = request.listing.open(problem, options, resumed(earlier, problem) if earlier else None, request)
     progress, finished_steps, saved = method.progress, method.progress.snapshot(), -_SAVE_SECONDS
     watcher.best_plan = lambda: assemble(problem, progress, request, method.ending())
+    sample = sampler.sample()
     if progress.plan:
         watcher.hear(PlanImproved(progress.plan.profit))
 
@@ -82,10 +88,10 @@ async def execute(
         if request.out and request.listing.resumable:
             # An unfinished step is done again on resuming, but a better plan that it found is not lost.
             kept = replace(finished_steps, plan=progress.plan, source=progress.source)
-            checkpoint.save(request.out / CHECKPOINT, settings, fingerprints, kept)
+            checkpoint.save(request.out / CHECKPOINT, settings, fingerprints, kept, sample)
 
     async def steps() -> None:
-        nonlocal finished_steps, saved
+        nonlocal finished_steps, sample, saved
         if request.start:
             from lineplan.run.evaluating import start_from
 
@@ -97,7 +103,7 @@ async def execute(
             if progress.stage == EXPLAINING:
                 _show_early(method, request, watcher)
             await method.step()
-            finished_steps = progress.snapshot()
+            finished_steps, sample = progress.snapshot(), sampler.sample()
             await asyncio.sleep(0)  # a method that never waits must still notice a stop
 
     stop = None
@@ -109,9 +115,12 @@ async def execute(
     finally:
         save()
     if progress.plan is None:
-        raise stop or RunError(_why_no_plan(progress.faults))
+        raise stop or RunError(
+            "\n".join([_why_no_plan(progress.faults), *simulation_warnings(problem.sampler)])
+        )
     result = assemble(problem, progress, request, stop.ending if stop else method.ending())
     result = await analysed(result, method, request, brief, watcher, stopped=stop is not None)
+    result = with_simulation(result, problem.sampler)
     result = replace(result, seconds=round(time.monotonic() - request.asked_at, 3))
     watcher.status.update(stage="done", best_profit=result.profit, links={})
     if progress.source:  # the last round may have been a side search's
@@ -134,6 +143,7 @@ def _why_no_plan(faults: list[str]) -> str:
 def _show_early(method: Method, request: RunRequest, watcher: Watcher) -> None:
     """The plan comes first: what follows only explains it."""
     result = replace(assemble(method.problem, method.progress, request, method.ending()), explained=False)
+    result = with_simulation(result, method.problem.sampler)
     if request.out:
         _write(result, None, request.out)
     made, where = (

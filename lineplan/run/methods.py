@@ -29,7 +29,7 @@ class Listing(NamedTuple):
 
 
 METHODS = {
-    "atc": Listing("lineplan_coordinator.search.explaining:Cascade"),
+    "atc": Listing("lineplan_coordinator.search.refining:Refining"),
     "sequential": Listing("lineplan_coordinator.methods.sequential:Sequential"),
     "paper": Listing("lineplan_coordinator.methods.paper:Paper"),
     "all-in-one": Listing("lineplan.all_in_one.opening:open_all_in_one", resumable=False, decomposed=False),

@@ -50,5 +50,7 @@ def _finished(request: RunRequest) -> Result | None:
     if not (request.out and earlier and earlier.stage == DONE and (request.out / RESULT).exists()):
         return None
     result = load_result(request.out)
-    unfinished = result.status in (Status.INTERRUPTED, Status.TIME_LIMIT) or not result.explained
+    unfinished = (
+        result.status in (Status.INTERRUPTED, Status.TIME_LIMIT, Status.CALL_LIMIT) or not result.explained
+    )
     return result if result.convergence.rounds == earlier.rounds and not unfinished else None

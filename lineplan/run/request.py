@@ -42,11 +42,13 @@ class RunRequest:
     changes: "Mapping[str, Sequence[Change]]" = field(default_factory=dict)  # to each department's settings
     purchase: Mapping[str, int] = field(default_factory=dict)  # the machines whose number bought is held
     start: "GivenLine | None" = None  # a line for the search to beat
+    max_calls: int | None = None  # of a simulation
 
     def __post_init__(self) -> None:
         for name, value, kind in (
             ("products", self.products, Integral),
             ("seed", self.seed, Integral),
+            ("max_calls", self.max_calls or 0, Integral),
             ("time_limit", self.time_limit or 0, Real),
             ("min_distance", self.min_distance or 0, Real),
         ):
@@ -65,6 +67,8 @@ class RunRequest:
             raise StudyError(f"The seed must be 0 or more, not {self.seed}.")
         if self.time_limit is not None and not self.time_limit > 0:
             raise StudyError(f"The time limit must be above 0 seconds, not {self.time_limit:g}.")
+        if self.max_calls is not None and self.max_calls < 1:
+            raise StudyError(f"The budget of calls must be 1 or more, not {self.max_calls}.")
         if self.min_distance is not None and not 0 <= self.min_distance < float("inf"):
             raise StudyError(f"The least distance must be 0 or more, not {self.min_distance:g}.")
         if self.effort not in EFFORTS:
@@ -85,10 +89,12 @@ class RunRequest:
 
     def brief(self, default_distance: float | None = None) -> "Brief":
         from lineplan_coordinator.line.setup import Brief
+        from lineplan_coordinator.simulation.sampler import Sampler
 
         own = list(self.study._file.departments)
         distance = None if self.min_distance is None else float(self.min_distance)
-        return Brief(self.products, self.case, own, distance, default_distance, self.changes)
+        sampler = Sampler(searching=self.line is None)
+        return Brief(self.products, self.case, own, distance, default_distance, self.changes, sampler=sampler)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Stopping a run at Ctrl-C or at its time limit."""
+"""Stopping a run at Ctrl-C, at its time limit, or when its budget of calls is spent."""
 
 import asyncio
 import time
@@ -8,6 +8,7 @@ from typing import TypeVar
 from lineplan.result import Status
 from lineplan.run.events import Watcher
 from lineplan.run.request import RunRequest
+from lineplan_coordinator.simulation.calls import OutOfCallsError
 from lineplan_protocol.errors import RunError
 
 Outcome = TypeVar("Outcome")
@@ -40,6 +41,8 @@ async def unless_stopped(
             await asyncio.wait([task], timeout=0.05)
             watcher.tick()
         return task.result()
+    except OutOfCallsError as error:
+        raise StoppedError(Status.CALL_LIMIT, str(error)) from None
     finally:
         task.cancel()
         await asyncio.gather(task, return_exceptions=True)

@@ -22,7 +22,12 @@ def open_department(role: str, folder: Path, model: str | None = None) -> Depart
         from lineplan_services.engineering.department import Engineering
         from lineplan_services.engineering.files import load_products
 
-        return Engineering(load_products(folder), partial(load_products, folder))
+        products = load_products(folder)
+        if products[""].simulation:
+            from lineplan_services.engineering.simulation.department import SimulatingEngineering
+
+            return SimulatingEngineering(products, partial(load_products, folder))
+        return Engineering(products, partial(load_products, folder))
     from lineplan_services.own.department import open_own_department
 
     return open_own_department(role, folder, model)

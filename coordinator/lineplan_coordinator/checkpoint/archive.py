@@ -16,6 +16,7 @@ import numpy as np
 from lineplan_coordinator.checkpoint import format_1, format_2
 from lineplan_coordinator.line.problem import Problem
 from lineplan_coordinator.search.progress import Progress
+from lineplan_coordinator.simulation.sampler import Sample
 from lineplan_protocol.atomic import write_atomically
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
@@ -32,10 +33,15 @@ class Checkpoint:
     stage: str
     rounds: int
     progress: Callable[[Problem], Progress]  # an older format leaves out what only the departments can say
+    sample: Sample | None = None  # of a simulation
 
 
 def save(
-    path: Path, settings: Mapping[str, Any], fingerprints: Mapping[str, str], progress: Progress
+    path: Path,
+    settings: Mapping[str, Any],
+    fingerprints: Mapping[str, str],
+    progress: Progress,
+    sample: Sample | None = None,
 ) -> None:
     arrays: list[Array] = [np.zeros(0)]
     stored = 0
@@ -52,6 +58,7 @@ def save(
         "settings": dict(settings),
         "fingerprints": dict(fingerprints),
         "progress": format_2.written(progress),
+        "sample": sample and sample.payload(),
     }
     tree = json.dumps({"format": FORMAT, "checkpoint": document}, default=plain)
     content = io.BytesIO()
@@ -92,7 +99,8 @@ def load(path: Path) -> Checkpoint:
 
         settings = {**(format_1.SETTINGS if version == 1 else {}), **document["settings"]}
         rounds = len(stored["history"])
-        return Checkpoint(settings, document["fingerprints"], stored["stage"], rounds, progress)
+        sample = Sample.read(document["sample"], {}) if document.get("sample") else None
+        return Checkpoint(settings, document["fingerprints"], stored["stage"], rounds, progress, sample)
     except StudyError:
         raise
     except _DAMAGE:

@@ -11,6 +11,7 @@ from lineplan_coordinator.admm.network import Network
 from lineplan_coordinator.admm.step import State
 from lineplan_coordinator.client import Client
 from lineplan_coordinator.line.tooling import Tooling
+from lineplan_coordinator.simulation.sampler import Sampler
 from lineplan_protocol.department import Array
 from lineplan_protocol.links import CLEARANCE, PRICE, hours_link, scenario_weights, volume_link
 from lineplan_protocol.operations.engineering import ProductDeclaration
@@ -57,6 +58,7 @@ class Problem:
     own: Mapping[str, Client] = field(default_factory=dict)  # the user's own departments
     warnings: tuple[str, ...] = ()
     conditions: Conditions = field(default_factory=Conditions)
+    sampler: Sampler | None = None  # if engineering has a simulation
 
     def under(self, **changes: Any) -> "Problem":
         return replace(self, conditions=replace(self.conditions, **changes))

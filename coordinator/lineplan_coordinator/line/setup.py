@@ -10,6 +10,8 @@ from lineplan_coordinator.admm.network import Network, Party
 from lineplan_coordinator.client import Client, too_old
 from lineplan_coordinator.line.problem import PLATFORM, Problem
 from lineplan_coordinator.line.tooling import Tooling
+from lineplan_coordinator.simulation.client import EngineeringClient
+from lineplan_coordinator.simulation.sampler import Sampler
 from lineplan_protocol.department import Departments
 from lineplan_protocol.errors import RunError, StudyError
 from lineplan_protocol.links import (
@@ -37,6 +39,7 @@ class Brief:
     default_distance: float | None = None
     changes: Mapping[str, Sequence[common.Change]] = field(default_factory=dict)  # by role
     averaged: Mapping[str, float] | None = None  # the study's scenarios, if their mean is to stand for them
+    sampler: Sampler = field(default_factory=Sampler)  # keeps a simulation's calls from one setup to the next
 
     def changes_for(self, role: str) -> list[common.Change] | None:
         return list(self.changes.get(role, ())) or None
@@ -53,9 +56,8 @@ def _require(condition: object, what: str) -> None:
 
 async def set_up(departments: Departments, brief: Brief) -> Problem:
     products, case = brief.products, brief.case
-    sellers, makers, designers = (
-        Client(departments, role, {"N": products}) for role in (MARKETING, MANUFACTURING, ENGINEERING)
-    )
+    sellers, makers = (Client(departments, role, {"N": products}) for role in (MARKETING, MANUFACTURING))
+    designers = EngineeringClient(departments, ENGINEERING, {"N": products}, sampler=brief.sampler)
     own = {role: Client(departments, role) for role in brief.own_roles}
     asked = marketing.Setup(
         products=products,
@@ -107,6 +109,8 @@ async def set_up(departments: Departments, brief: Brief) -> Problem:
         client.sizes |= sizes | {"L": len(product.links) if client is designers else span.stop - span.start}
     warnings = tuple(text for reply in (market, plant, product, *declared) for text in reply.warnings or ())
     problem = Problem(network, sellers, makers, designers, market, plant, product, tooling, own, warnings)
+    if brief.sampler.active:
+        problem = replace(problem, sampler=brief.sampler)
     _check_revisions(problem, brief)
     _check_agreement(problem)
     return problem
@@ -187,7 +191,7 @@ async def _set_up_engineering(
         levels=market.levels,
         scenarios=dict(brief.averaged) if brief.averaged else market.scenarios,
     )
-    return await client.set_up(request, check)
+    return await brief.sampler.set_up(client, request, check)
 
 
 def _no_product(market: marketing.MarketDeclaration) -> engineering.ProductDeclaration:

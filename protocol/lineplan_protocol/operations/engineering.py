@@ -12,6 +12,7 @@ from lineplan_protocol.department import Array
 from lineplan_protocol.links import Penalty
 from lineplan_protocol.operations.common import Declaration, SetupRequest
 from lineplan_protocol.operations.record import ZEROS, Axis, Record, Reply, Request
+from lineplan_protocol.operations.simulation import SimulationDeclaration, Surrogate
 
 
 class Part(Record):
@@ -43,6 +44,7 @@ class ProductDeclaration(Declaration):
     defining: Annotated[list[str] | None, "The V variables and options that define any part."] = None
     held: Annotated[list[int] | None, "Products that are made today, and whose tools are paid."] = None
     features: Annotated[list[str] | None, "The keys in use that revision 1 does not have."] = None
+    simulation: Annotated[SimulationDeclaration | None, "If the coordinator is to ask for its calls."] = None
 
 
 class Setup(SetupRequest[ProductDeclaration]):
@@ -55,6 +57,14 @@ class Setup(SetupRequest[ProductDeclaration]):
     specifications: Annotated[dict[str, Array], "The machines table's columns, each [M]."]
     levels: Annotated[dict[str, list[str]] | None, "Of each categorical characteristic."] = None
     scenarios: Annotated[dict[str, float] | None, "The S scenarios, with weights that sum to 1."] = None
+    calls_simulation: Annotated[bool, "Whether the coordinator can ask for a simulation's calls."] = False
+    surrogate: Annotated[Surrogate | None, "Of the simulation. Without it, no first design is sought."] = None
+    memory: Annotated[Array | None, "Kinds W", "With a surrogate: the first designs, if they are known."] = (
+        None
+    )
+    region: Annotated[
+        Array | None, "2 N D", "With one: the least and the most for a subproblem's design."
+    ] = None
 
 
 class RowRequest(Request[Reply]):
@@ -189,6 +199,25 @@ class Sheet(RowRequest[ProcessSheet]):
     design: Annotated[Array | None, "D", "Or a design to take as it is."] = None
     adopted: Annotated[Array, "V", "As in `refit`."] = ZEROS
     defining: Annotated[Array, "V", "As in `refit`."] = ZEROS
+    results: Annotated[Array | None, "Y+1", "A simulation's outputs at `design`, then 1 if it failed."] = None
+
+
+class Corrected(Record):
+    design: Annotated[Array, "D", "The same, if it meets its rules or cannot be mended."]
+
+
+class Correct(RowRequest[Corrected]):
+    """Move a design from `sheet` until it should meet its rules by a simulation's true outputs too."""
+
+    operation: ClassVar = "correct"
+    since: ClassVar = 2
+
+    memory: Annotated[Array, "W", "As in `sheet`."]
+    adopted: Annotated[Array, "V", "1 for each defining value that must stay."] = ZEROS
+    design: Annotated[Array, "D", "At which the simulation was called."]
+    results: Annotated[Array, "Y+1", "As in `sheet`."]
+    stepped: Annotated[Array, "=Y", "1 for an output that moves in steps."]
+    attempt: Annotated[int, "From 0. Each leaves a wider margin."]
 
 
 class ProductVerdict(Record):
@@ -211,3 +240,4 @@ class Check(RowRequest[ProductVerdict]):
     scenario: Annotated[Array, "", "Which."] = ZEROS
     bought_in: Annotated[Array, "P", "Units of each component."] = ZEROS
     setup_shared: Annotated[Array, "O", "The share of each set-up that other products bear."] = ZEROS
+    results: Annotated[Array | None, "Y+1", "As in `sheet`."] = None

@@ -1,5 +1,6 @@
 """Engineering's answers, a row for each product."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from lineplan_protocol.errors import StudyError
 from lineplan_protocol.links import UNIT_COST, Link, hours_link, scenario_weights, shared_link, volume_link
 from lineplan_protocol.operations import engineering
 from lineplan_protocol.operations.common import REVISION, DeclaredLink, SolverStatus
-from lineplan_protocol.operations.record import fields_of, shape_of
+from lineplan_protocol.operations.record import Request, fields_of, shape_of
 from lineplan_services.answering import Answering
 from lineplan_services.engineering import review
 from lineplan_services.engineering.choices import design_afresh, moved_to, roundings, variations
@@ -29,7 +30,7 @@ from lineplan_services.reading.names import fold
 
 class Engineering(Answering[Product]):
     role = "engineering"
-    requests = (
+    requests: Sequence[type[Request[Any]]] = (
         engineering.Setup,
         engineering.Respond,
         engineering.Propose,
@@ -50,6 +51,7 @@ class Engineering(Answering[Product]):
             product, scenarios = _averaged(product, scenarios), scenario_weights(None)
         setting = Setting(request.machines, request.specifications, ranges, request.levels or {}, scenarios)
         model = self._model = DesignModel(product, setting)
+        self._prepare()
         space = model.space
         self._scales = np.nan_to_num(np.abs(evaluate(model, model.start)[: model.cost_index]), posinf=0.0)
         self._scales[: len(ranges)] = request.high - request.low
@@ -58,14 +60,13 @@ class Engineering(Answering[Product]):
         kinds = [model.kind_of(number) for number in range(products)]
         self._kind_of = np.array(kinds, dtype=np.intp)
         starts = {
-            kind: first_response(
-                model, model.kinds[kind], self._scales, f" for product {kinds.index(kind) + 1}" * (kind > 0)
+            kind: self._first_response(
+                number, model.kinds[kind], f" for product {kinds.index(kind) + 1}" * (kind > 0)
             )
-            for kind in dict.fromkeys(kinds)
+            for number, kind in enumerate(dict.fromkeys(kinds))
         }
         first = next(iter(starts.values())).design
         model.typical_cost = float(first.outputs[0, model.cost_index])
-        _check_scenarios(model, first.variables[0])
         memory = np.concatenate([response.memory() for response in starts.values()])
 
         units = space.unit(first.variables[0])[np.searchsorted(space.continuous, model.shared)]
@@ -130,6 +131,13 @@ class Engineering(Answering[Product]):
             held=[number for number, rules in sorted(product.chosen.items()) if rules.held],
             features=review.features(product),
         )
+
+    def _prepare(self) -> None:
+        """Whatever the new model needs before it is first evaluated."""
+
+    def _first_response(self, number: int, kind: Kind, who: str) -> Response:
+        """For the kind with that number in the line."""
+        return first_response(self._model, kind, self._scales, who)
 
     def _kind(self, request: engineering.RowRequest[Any]) -> Kind:
         return take(self._kinds, self._kind_of[request.product.astype(int)])
@@ -324,13 +332,3 @@ def _check_line(product: Product, products: int) -> None:
             f"engineering.toml has rules for product {max(beyond) + 1}, but the line has {products}. "
             "Ask for more products, or remove those rules."
         )
-
-
-def _check_scenarios(model: DesignModel, point: Array) -> None:
-    for name, parameters in model.product.scenarios.items():
-        if model.simulator and model.simulator.reads(parameters, point):
-            raise StudyError(
-                f"engineering.toml, scenarios.{name}.parameters: these change the simulation's "
-                "outputs, which "
-                "are the same in every scenario. Use the parameters only in formulas, or make this a case."
-            )

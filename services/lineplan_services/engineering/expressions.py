@@ -10,6 +10,7 @@ import numpy as np
 
 from lineplan_protocol.department import Array
 from lineplan_protocol.errors import StudyError
+from lineplan_protocol.operations.simulation import ANSWERS
 from lineplan_services.answering import exceeds
 from lineplan_services.engineering.formulas import MACHINE_PREFIX, Condition, Formula, Rule
 from lineplan_services.engineering.functions import Functions
@@ -119,6 +120,9 @@ class Expressions:
         self.applies = [space.meets(part.when, step.when) for part, step in self.operations]
         self._limit_rows: dict[tuple[Any, ...], list[int]] = {}  # machines with the same limit share its rows
         self.routes = [route for index in range(len(self.operations)) for route in self._routes(index)]
+        if product.simulation:  # its last output is the risk of a failure
+            text = "the design lies outside the regions in which it fails"
+            self.range_rules.append(self._row(ANSWERS, text, simulated[-1], 0, 1))
         self.unit_cost = self._material(base)
         self.surcharges = [
             casadi.SX(0) if s is base else self._material(s) - self.unit_cost for s in self._scopes

@@ -98,8 +98,6 @@ def _stranded(model: DesignModel, kind: Kind, design: Design, who: str) -> list[
 def _conflict(model: DesignModel, kind: Kind, nearest: Design, who: str, starts: int) -> str:
     needed = np.concatenate([np.ones(model.first_rule, dtype=bool), kind.rules])
     if not np.isfinite(nearest.outputs[needed]).all():
-        if model.simulator and model.simulator.last_failure:
-            return f"{model.simulator.last_failure}. It failed on every design tried: mend the function."
         costs = ["material_cost"] + ["bought_cost"] * (model.first_rule - model.cost_index - 1)
         labels = [*model.characteristics, *costs, *model.rule_names]
         undefined = [labels[index] for index in np.flatnonzero(needed & ~np.isfinite(nearest.outputs))]

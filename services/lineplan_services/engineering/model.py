@@ -15,7 +15,7 @@ from lineplan_services.engineering.compiled import Compiled
 from lineplan_services.engineering.expressions import Expressions, Setting
 from lineplan_services.engineering.functions import Functions
 from lineplan_services.engineering.product import Product, ProductRules
-from lineplan_services.engineering.simulation import Simulator
+from lineplan_services.engineering.simulation.surrogate import Simulator
 from lineplan_services.engineering.space import DesignSpace, Mask
 
 
@@ -48,8 +48,8 @@ class DesignModel:
         self.product, self.setting = product, setting
         space = self.space = DesignSpace(product)
         self.low, self.high, self.span, self.start = space.low, space.high, space.span, space.start
-        self.simulator = Simulator(product, product.simulation, space) if product.simulation else None
-        self._simulated = casadi.SX.sym("y", len(product.simulation.outputs) if product.simulation else 0)
+        self.simulator = product.simulation and Simulator(product, space, len(product.simulation.outputs))
+        self._simulated = casadi.SX.sym("y", len(self.simulator.fitted) if self.simulator else 0)
         self.weights = np.array(list(setting.scenarios.values()))
         named = {name for part in product.components for name in part.defined_by or ()}
         self.defining = np.array(
@@ -116,7 +116,7 @@ class DesignModel:
         )
 
         def varies(expression: Any) -> bool:
-            return bool(self._smooth.numel() and casadi.depends_on(expression, self._smooth))
+            return bool(len(space.continuous) and casadi.depends_on(expression, self._smooth))
 
         def bought(part: int) -> Any:
             name = parts[part].name
@@ -173,6 +173,12 @@ class DesignModel:
         rules = map(breach, formulas.rows, self.discrete_rules)
         self.outputs = casadi.vertcat(*(entry for group in groups for entry in group), *rules)
         self._values = Compiled([self.symbols], self.outputs)
+
+    @cached_property
+    def simulated_rules(self) -> Mask:
+        """The rules that read a simulation's output."""
+        rules = self.outputs[self.first_rule :]
+        return np.array(casadi.which_depends(rules, self._simulated, 1, True), dtype=bool)
 
     @cached_property
     def _derivatives(self) -> Compiled:

@@ -48,7 +48,7 @@ def slips(model: DesignModel) -> Iterator[str]:
             f'The machines table, column "{column}": nothing reads it, so it limits nothing. Use it in an '
             f"operation as machine.{column}, correct its heading, or list it under ignore."
         )
-    if not model.simulator:  # which would be called for every sample
+    if not model.simulator:  # whose surrogate knows only the designs that meet the rules
         yield from _out_of_scale(model.exact)
 
 

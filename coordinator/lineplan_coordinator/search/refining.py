@@ -1,0 +1,160 @@
+"""The default method where the search ran on a surrogate: true calls then refine its best line.
+
+Each step calls the simulation around the line's designs, fits the surrogate again, and coordinates the line
+within a trust region. If the calls show that the surrogate misled the search, it is made again on the better
+one.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from lineplan_coordinator.events import Event, RoundEnded
+from lineplan_coordinator.line.plan import Plan
+from lineplan_coordinator.line.problem import Problem
+from lineplan_coordinator.line.trial import Trial
+from lineplan_coordinator.search import closing, tuning
+from lineplan_coordinator.search.explaining import Cascade
+from lineplan_coordinator.search.method import DONE, EXPLAINING, Step
+from lineplan_coordinator.search.multistart import Multistart
+from lineplan_coordinator.search.progress import Progress
+from lineplan_coordinator.simulation.sampler import ACCURATE, Sampler
+from lineplan_protocol.department import Array
+
+REFINING = "refining by true calls"
+
+_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.1, 0.005, 0.4  # in each variable's own unit
+_PROBE = 0.3  # of the radius; a rough output needs the whole of it to show its slope
+_TANGENT = 0.005  # the step along given derivatives, over which an output is taken to be straight
+_MOST_PROBES = 240  # in a step, since the surrogate holds only so many calls
+_MOST_STEPS = 12
+_ROUNDS = 200  # of one step's coordination
+_SEARCHES = {"quick": 1, "normal": 3, "thorough": 5}  # that may follow the first
+_PAID = 10 * tuning.GAIN  # of revenue: a search that gains less is the last
+_RESERVE = 0.35  # of a budget, which the plans of passing trials may not use
+
+
+class Refining(Cascade):
+    @property
+    def stages(self) -> Mapping[str, Step]:
+        return {**super().stages, REFINING: self.refine_by_calls}
+
+    @property
+    def sampler(self) -> Sampler:
+        assert self.problem.sampler
+        return self.problem.sampler
+
+    async def settle(self, trial: Trial, problem: Problem | None = None) -> Plan | None:
+        calls = self.problem.sampler and self.problem.sampler.calls
+        passing = self.progress.plan and self.progress.stage not in (closing.STAGE, REFINING)
+        if calls and calls.budget and passing and calls.left < _RESERVE * calls.budget:
+            return None
+        return await super().settle(trial, problem)
+
+    async def close(self) -> str:
+        stage = await super().close()
+        return REFINING if self.problem.sampler else stage
+
+    async def refine_by_calls(self) -> str:
+        progress, calls = self.progress, self.sampler.calls
+        spent, surprise = calls.count, await self._refine(progress.plan, progress.source)
+        for _ in range(0 if progress.revisions else _SEARCHES[self.options.effort]):
+            before = progress.plan
+            if surprise < ACCURATE or calls.left < spent:
+                break
+            calls.expected = calls.count + spent
+            found = await self._search_again()
+            surprise = await self._refine(found.plan, found.source)
+            if progress.plan is not before:
+                progress.pools, progress.catalogue = found.pools, found.catalogue
+                progress.starts, progress.best_start = found.starts, found.best_start
+            if before and progress.plan and progress.plan.profit <= before.profit + _PAID * before.revenue:
+                break
+        return EXPLAINING if progress.plan else DONE
+
+    async def _search_again(self) -> Progress:
+        def listen(event: Event) -> None:
+            if isinstance(event, RoundEnded):
+                self.tell(replace(event, leader=event.leader._replace(stage=REFINING)))
+
+        options = replace(self.options, seed=self.new_seed(), listen=listen)
+        search = Multistart(self.problem, options, Progress(trials=self.track.trials))
+        while not search.done:
+            await search.step()
+        self.track.trials = search.track.trials
+        if search.progress.plan:
+            self.keep(search.progress.plan, search.progress.source)
+        return search.progress
+
+    async def _refine(self, plan: Plan | None, source: Trial | None) -> float:
+        """Gives the error of the surrogate on which the line was found."""
+        sampler, progress = self.sampler, self.progress
+        focus = np.zeros((0, len(sampler.declared.low))) if plan is None else plan.designs
+        surprise, radius = await sampler.refit(focus), _FIRST_RADIUS
+        problem = self.problem.under(
+            clearance=closing.clearance_for(self.tolerance, self.problem.market.min_distance)
+        )
+        for step in range(_MOST_STEPS if sampler.declared.continuous.any() else 0):
+            if not (plan and source and await self._probe(plan, radius, (-1) ** step)):
+                break
+            reach = radius * self._units(plan.designs)
+            await sampler.share(np.array([plan.designs - reach, plan.designs + reach]))
+            start = closing.reopened(self, plan, source) if not source.state.agreed(self.tolerance) else None
+            (trial,) = await self.track.run(
+                REFINING, self.track.enter([start or source]), self.tolerance, _ROUNDS, problem=problem
+            )
+            promised, better = trial.profit - plan.profit, await self.settle(trial, problem)
+            gain = better.profit - plan.profit if better else -np.inf
+            if better and gain > 0:
+                plan, source = better, trial
+            if max(promised, gain) <= tuning.GAIN * plan.revenue:
+                if progress.plan is plan and trial.state.agreed(self.tolerance):
+                    progress.source = trial  # the departments agree that nothing better lies near the plan
+                break
+            radius = min(
+                radius * (2 if gain > 0.7 * promised else 1 if gain > 0.2 * promised else 1 / 3), _MOST_RADIUS
+            )
+            if radius < _LEAST_RADIUS:
+                break
+        await sampler.share()
+        return surprise
+
+    def _units(self, designs: Array) -> Array:
+        """The size of a change that matters in each continuous variable."""
+        declared = self.sampler.declared
+        span = declared.high - declared.low
+        return np.minimum(span, np.abs(designs) + 0.05 * span) * declared.continuous
+
+    async def _probe(self, plan: Plan, radius: float, side: int) -> bool:
+        """Teach the surrogate the slopes at the plan's designs. False if the budget does not allow it."""
+        sampler, declared = self.sampler, self.sampler.declared
+        designs = plan.designs[(plan.made > 0) & ~self.problem.tooling.paid]
+        moved = np.flatnonzero(declared.continuous * (declared.high - declared.low))
+        if len(designs) * len(moved) > _MOST_PROBES:
+            designs = self.random.permutation(designs)[: max(1, _MOST_PROBES // len(moved))]
+        if not designs.size * len(moved) or sampler.calls.left < len(designs) * len(moved) + 3 * len(
+            plan.designs
+        ):
+            return False
+
+        def beside(length: float) -> Array:
+            steps = side * length * self._units(designs)
+            steps = np.where(
+                (designs + steps < declared.low) | (designs + steps > declared.high), -steps, steps
+            )
+            found: Array = designs[:, None] + steps[:, None] * np.eye(designs.shape[1])[moved]
+            return found
+
+        if declared.derivatives:
+            results = await sampler.calls.results(designs, slopes=True)
+            given = [sampler.calls.replies[tuple(design)].slopes for design in designs.tolist()]
+            if all(slopes is not None for slopes in given):
+                near, estimated = beside(_TANGENT), np.repeat(results[:, None], len(moved), axis=1)
+                estimated[..., :-1] += (near - designs[:, None]) @ np.array(given).mT
+                await sampler.refit(designs, (np.concatenate(near), np.concatenate(estimated)))
+                return True
+        probes = np.concatenate(beside(radius * (1 if sampler.rough.any() else _PROBE)))
+        await sampler.calls.results(np.clip(probes, declared.low, declared.high))
+        await sampler.refit(designs)
+        return True

@@ -1,0 +1,2 @@
+"""The user's own Python function as an engineering model: its true calls, and the surrogate fitted to them.
+"""

@@ -1,0 +1,101 @@
+"""Fitting the surrogate: to which of the calls, in which form, and how closely."""
+
+import numpy as np
+
+from lineplan_protocol.department import Array
+from lineplan_protocol.operations.simulation import Approximate, Approximation
+from lineplan_services.engineering.model import DesignModel
+from lineplan_services.engineering.sheet import points_of
+from lineplan_services.engineering.simulation.kriging import (
+    LEAST_NUGGET,
+    classify,
+    flat,
+    regress,
+    squared_distances,
+    tune,
+)
+from lineplan_services.engineering.simulation.surrogate import Fitted, Inputs, Simulator
+from lineplan_services.engineering.space import Indices
+
+_MOST_CENTRES = 500  # every evaluation costs in proportion
+_MOST_TUNED = 150  # calls on which the kernel is tuned, at a cost that grows with their cube
+_FIRST_TUNING, _RETUNING = 18, 10  # steps
+_FIRST_NUGGET = 1e-4
+_APART = 1e-4  # calls nearer than this in the scaled inputs tell a smooth output's fit nothing new
+_WILD = 0.6  # of a rule's terms. Beyond such a breach no plan lies, and outputs may have poles.
+_CALLS_FOR_AN_INPUT = 4  # that are kept however wild they are
+_NEAR = 0.3  # within this distance of a focus, a smooth output is followed ever more closely
+
+
+def approximate(model: DesignModel, simulator: Simulator, request: Approximate) -> Approximation:
+    points, results, inputs = points_of(model, request.designs), request.results, simulator.inputs
+    scaled, focus = inputs.of(points, True), inputs.of(points_of(model, request.focus), True)
+    away = np.sqrt(squared_distances(scaled, focus).min(axis=-1)) if len(focus) else np.ones(len(points))
+    with simulator.knowing(request.designs, results):
+        breaches = model.breaches(points)
+    wildness = np.min([(breaches * kind.rules).max(axis=-1) for kind in model.kinds], axis=0)
+    answered = np.flatnonzero(results[:, -1] == 0)
+    least = _CALLS_FOR_AN_INPUT * (inputs.count + 1)
+    tame = answered[wildness[answered] <= max(_WILD, np.sort(wildness[answered])[:least][-1])]
+    kept = tame[_spread(scaled[tame], away[tame], _APART)]
+
+    with simulator.following(request.previous):
+        previous, new = simulator.fitted, answered[request.new[answered] > 0]
+        expected = simulator.values(points[new])
+    fitted = []
+    for column, rough in enumerate(request.rough):
+        closeness = np.ones(len(kept)) if rough else np.minimum(away[kept] / _NEAR, 1) ** 4
+        fitted.append(
+            _fit(inputs, points[kept], results[kept, column], closeness, previous[column], len(focus) > 0)
+        )
+    risk = flat(-1.0, inputs.count)
+    if len(answered) < len(points):
+        some = _spread(scaled, away, 0.0)
+        risk = classify(inputs.of(points[some]), results[some, -1])
+
+    spreads = np.fmax(results[tame, :-1].std(axis=0), 1e-6 * np.abs(results[tame, :-1]).max(axis=0) + 1e-300)
+    errors = np.nan_to_num(np.abs(expected - results[new])[:, :-1] / spreads, nan=1.0).max(axis=-1)
+    errors = np.append(np.minimum(errors, 1), np.ones(int(request.new @ results[:, -1])))
+    return Approximation(
+        surrogate=[each.packed() for each in (*fitted, Fitted(risk))],
+        surprise=float(np.quantile(errors, 0.8)) if len(errors) else 0.0,
+    )
+
+
+def _spread(scaled: Array, away: Array, apart: float) -> Indices:
+    """Calls in turn, each the farthest from those before it, where distances near a focus count for more."""
+    chosen, gaps = [int(away.argmin())], np.full(len(scaled), np.inf)
+    while len(chosen) < min(_MOST_CENTRES, len(scaled)):
+        gaps = np.minimum(gaps, np.linalg.norm(scaled - scaled[chosen[-1]], axis=-1))
+        if gaps.max() <= apart:
+            break
+        chosen.append(int((gaps * (gaps > apart) / (np.minimum(away, _NEAR) + 0.03 * _NEAR)).argmax()))
+    return np.array(chosen, dtype=np.intp)
+
+
+def _fit(
+    inputs: Inputs, points: Array, values: Array, closeness: Array, previous: Fitted, settled: bool
+) -> Fitted:
+    """A fit that is `settled` keeps its form, since its sample now crowds around the plans."""
+    sign = float(np.sign(values[0])) if (values * np.sign(values[0]) > 0).all() else 0.0
+    first = np.append(np.zeros(inputs.count), np.log(_FIRST_NUGGET))
+    forms = [(False, 0.0), (True, sign)]
+    if settled and len(previous.tuned) and previous.sign in (0.0, sign):
+        forms = [(previous.logarithmic, previous.sign)]
+    tried: list[tuple[float, int, Array, Array, Array]] = []
+    for logarithmic, signed in forms:
+        scaled, taken = inputs.of(points, logarithmic), np.log(signed * values) if signed else values
+        known = len(previous.tuned) and (logarithmic, signed) == (previous.logarithmic, previous.sign)
+        tuned, deviance = tune(
+            scaled[:_MOST_TUNED],
+            taken[:_MOST_TUNED],
+            previous.tuned if known else first,
+            _RETUNING if known else _FIRST_TUNING,
+        )
+        # The Jacobian of the logarithm makes the two forms' likelihoods comparable, in any units.
+        spare = min(len(values), _MOST_TUNED) - np.linalg.matrix_rank(scaled[:_MOST_TUNED] - scaled[0]) - 1
+        deviance += 2 * spare * float(taken[:_MOST_TUNED].mean()) * abs(signed)
+        tried.append((deviance, len(tried), scaled, taken, tuned))
+    _, best, scaled, taken, tuned = min(tried)
+    nuggets = np.maximum(np.exp(tuned[-1]) * closeness, LEAST_NUGGET)
+    return Fitted(regress(scaled, taken, np.exp(tuned[:-1]), nuggets), *forms[best], tuned)
