@@ -10,6 +10,7 @@ from forecast.small_market import RIVALS, SIZE, Buyers, evaluate, shelf_of
 from lineplan import load_result
 from lineplan.report.estimates import rounded
 from lineplan.result import Estimate
+from lineplan_protocol.operations.common import Change
 from lineplan_protocol.operations.forecasting import Line, Resample, Tuning
 from lineplan_protocol.operations.marketing import Setup
 from lineplan_services.marketing.draws import DECIMALS, pack_draws
@@ -73,6 +74,15 @@ def test_the_draws_of_a_plain_logit_give_the_range(tmp_path, settings):
     assert forecast.basis == "mnl"
     assert forecast.volumes[0].expected == pytest.approx(np.mean([sold(s) for s in shifts[2::5]]), rel=2e-3)
     assert forecast.volumes[0].low == pytest.approx(min(sold(1.645), sold(-1.645)), rel=0.05)
+
+
+def test_a_changed_rival_is_calibrated_as_it_is_today_in_every_draw(tmp_path):
+    buyers = Buyers()
+    study = with_draws(buyers.study(tmp_path, "calibration.shares.Cheap = 0.05"), buyers, np.zeros(2), "mnl")
+    changes = {"marketing": [Change(path=["competitors", "Cheap", "price"], value=6.0)]}
+    result = evaluate(study, LINE, forecast=True, changes=changes)
+    assert result.calibration == evaluate(study, LINE).calibration
+    assert result.forecast.profit.expected == pytest.approx(result.profit, rel=1e-5)
 
 
 def test_draws_of_another_fit_are_left_out_with_a_warning(tmp_path):

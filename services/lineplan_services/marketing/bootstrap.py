@@ -156,4 +156,6 @@ def _drawn(market: Market, draws: Draws, numbers: NDArray[np.intp]) -> Market:
         none_utility=draws.none_utility[numbers].ravel().astype(float),
         categorical_utility=utility_of(market.labels),
         existing=tuple(replace(e, categorical_utility=utility_of(e.labels)) for e in market.existing),
+        on_sale_today=market.on_sale_today
+        and tuple(replace(e, categorical_utility=utility_of(e.labels)) for e in market.on_sale_today),
     )

@@ -38,6 +38,8 @@ def adjustments(market: Market) -> dict[str, Adjustment]:
         return {}
     utility = Utility(market)
     products: list[Competitor | Existing] = [*market.competitors, *market.existing]
+    if market.on_sale_today is not None:
+        products = list(market.on_sale_today)
     names = [NOTHING, *(each.name for each in products)]
     utilities = np.array(
         [
@@ -88,12 +90,9 @@ def _constants(utilities: Array, others: Array, weights: Array, targets: Array) 
     )
 
 
-def calibrated(market: Market, today: Market | None = None) -> Market:
-    """With the constants in its utilities. A scenario's competitor gets that of today's with its name.
-
-    `today` is the market in which the shares were seen, if a what-if or a sweep has changed its products.
-    """
-    found = adjustments(today or market)
+def calibrated(market: Market) -> Market:
+    """With the constants in its utilities. A scenario's competitor gets that of today's with its name."""
+    found = adjustments(market)
     constants = {name: each.utility / market.utility_scale for name, each in found.items()}
     if not constants:
         return market

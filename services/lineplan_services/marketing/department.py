@@ -50,7 +50,8 @@ class Marketing(Answering[Market]):
         others = [change for change in changes if change.path[0] not in ("competitors", "existing")]
         if len(others) < len(changes) and (market.known_shares or market.known_none_share is not None):
             # Calibrated to the changed products, a rival would keep its known share at any price.
-            market = calibrated(market, self.model_for(replace(request, changes=others)))
+            today = self.model_for(replace(request, changes=others))
+            market = replace(market, on_sale_today=(*today.competitors, *today.existing))
         if request.averaged and market.scenarios:  # lists of competitors have no mean, so take the likeliest
             market = calibrated(market)  # to today's competitors, before others take their place
             likeliest = max(market.scenarios, key=lambda scenario: scenario.weight).competitors

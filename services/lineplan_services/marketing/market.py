@@ -88,6 +88,8 @@ class Market:
     utility_scale: float = added(1.0)  # a factor on every utility, which the tables here do not yet bear
     known_shares: Mapping[str, float] = added({})  # today's, of competitors and existing products by name
     known_none_share: float | None = added(None)
+    # The products that have those shares, if a what-if or a sweep has changed the ones above.
+    on_sale_today: tuple[Competitor | Existing, ...] | None = field(default=None, compare=False)
     segments: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)  # by respondent
     respondents: tuple[str, ...] = field(default=(), compare=False)  # of each row, if the table names them
     partworths_path: Path | None = field(default=None, compare=False)  # what `fit` kept lies beside it
