@@ -59,6 +59,10 @@ def test_draws_that_repeat_the_table_change_nothing(tmp_path):
         for name in rows[0]
         if ":" in name or name == "none"
     }
+    table = dict(
+        sorted(table.items(), key=lambda column: column[0] == "finish:matt")
+    )  # the columns were moved
+    assert [name for name in table if "finish" in name] != [name for name in rows[0] if "finish" in name]
     draws = np.tile(np.transpose(list(table.values())), (7, 1, 1)).astype("f4")
     (study / "draws.npz").write_bytes(
         pack_draws(table, draws, model="hb", respondents=len(rows), has_none=True)

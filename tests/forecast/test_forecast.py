@@ -225,3 +225,22 @@ def test_the_forecast_is_written_and_survives_a_resume(planned):
 )
 def test_only_the_digits_that_the_range_supports_are_written(estimate, written):
     assert rounded(Estimate(*estimate)) == written
+
+
+def test_a_department_of_the_users_own_charges_for_more_volume_and_may_forbid_it(tmp_path):
+    buyers, settings = Buyers(), 'name = "Bucket"\nproducts = 1\n[departments.levy]\nmodel = "levy.py:levy"'
+    study, sold = buyers.study(tmp_path, study=settings), buyers.demand(SHELF)[0]
+
+    def with_limit(most):
+        (study / "levy.py").write_text(
+            "from lineplan import Subproblem, Variable\n"
+            "def levy():\n"
+            f"    links = {{'volume': Variable(0, {most})}}\n"
+            "    return Subproblem(links=links, variables={}, cost=lambda v: 2 * v['volume'])\n"
+        )
+        return forecast_of(study).forecast
+
+    free = with_limit(SIZE)
+    assert free.volumes[0].high > 1.05 * sold
+    assert free.profit.high == pytest.approx((MARGIN - 2) * free.volumes[0].high)
+    assert with_limit(int(1.01 * sold)).volumes[0].high <= 1.01 * sold

@@ -38,15 +38,23 @@ def draws_for(market: Market) -> Draws | None:
     draws = read_draws(market.partworths_path) if market.partworths_path else None
     if draws is None:
         return None
-    tables = [(each.name, each.partworths) for each in (*market.characteristics, market.price)]
-    tables += [(each.name, each.partworths) for each in (*market.categories, *market.fixed_categories)]
-    for name, table in tables:
-        if name not in draws.partworths or draws.partworths[name].shape[1:] != table.shape:
-            raise UnusableDraws(
-                f"{DRAWS_FILE} has other levels of {name} than marketing.toml reads from the table. Leave "
-                "its columns out of [levels] and ignore, or fit again."
-            )
-    return draws
+    partworths = dict(draws.partworths)
+    for attribute in (*market.characteristics, market.price):
+        if attribute.name not in partworths or len(draws.levels[attribute.name]) != len(attribute.levels):
+            raise _other_levels(attribute.name)
+    for category in (*market.categories, *market.fixed_categories):  # whose columns may have been moved
+        levels = [level.strip() for level in draws.levels.get(category.name, ())]
+        if not set(category.levels) <= set(levels):
+            raise _other_levels(category.name)
+        partworths[category.name] = partworths[category.name][:, list(map(levels.index, category.levels))]
+    return replace(draws, partworths=partworths)
+
+
+def _other_levels(name: str) -> UnusableDraws:
+    return UnusableDraws(
+        f"{DRAWS_FILE} has other levels of {name} than marketing.toml reads from the table. Take its columns "
+        "out of [levels] and ignore, or fit again."
+    )
 
 
 def effective_respondents(market: Market) -> float:
