@@ -90,6 +90,8 @@ services:
   engineering:
     <<: *party
     command: [engineering]
+    environment:
+      LINEPLAN_CACHE: /tmp/lineplan  # a simulation's calls, for as long as the container lasts
     volumes:
       - engineering:/party:ro
       - board:/board

@@ -3,6 +3,7 @@ import uuid
 
 # Before NumPy loads: more threads only fight the worker processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["LINEPLAN_CACHE"] = "off"  # for the processes that outlive one test
 
 import pytest
 

@@ -25,7 +25,7 @@ _MOST_BATCHES = 6
 _FAILED_BATCHES = 2  # without one answer, after which the function counts as broken
 _SAMPLING_SHARE = 0.4  # of a budget
 _TESTED = 2  # designs at which the outputs' roughness, and given derivatives, are tested
-_CALLS_FOR_A_PRODUCT = 60  # in a search with its explanations, as measured on the kettle
+_CALLS_FOR_A_PRODUCT = 16  # in a search with its explanations, as measured on the kettle
 
 
 class Sample(Record):
@@ -101,21 +101,20 @@ class Sampler:
         self.active, self.declared = True, product.simulation
         client.sizes |= {"Y": len(self.declared.outputs), "D": len(product.variables)}
         calls.client, calls.names, calls.levels = client, product.variables, product.options or {}
-        inputs, products = self.declared.inputs + 2, len(product.kinds)
-        calls.expected = (_FIRST_BATCH + 2 * _LATER_BATCH) * inputs + products * (
-            _CALLS_FOR_A_PRODUCT + 2 * inputs
-        )
+        products = len(product.kinds)
+        searching = products * (_CALLS_FOR_A_PRODUCT + int(self.declared.continuous.sum()))
         if self._first is None:
             self.stepped, self.noise = np.zeros((2, len(self.declared.outputs)))
             if not self._searching:
                 calls.expected = products
                 return product
-            await self._explore()
+            await self._explore(searching)
             self._first = self._latest
             try:
                 product = await client.set_up(replace(request, surrogate=self._first), check)
             except StudyError as error:
                 raise StudyError(*error.problems, self._basis()) from None
+        calls.expected = calls.count + searching
         self._request, self._check = replace(request, memory=product.memory), check
         if self._latest is not self._first:
             await self.share()
@@ -160,7 +159,7 @@ class Sampler:
             text += f": {failures[0][1]}."
         return text
 
-    async def _explore(self) -> None:
+    async def _explore(self, later: int) -> None:
         """Call batches of designs, each chosen on the surrogate of those before, until it predicts one well.
         """
         calls, inputs, surprise = self.calls, self.declared.inputs + 2, np.inf
@@ -171,7 +170,9 @@ class Sampler:
             if (count := int(min(wanted, allowed - calls.count))) < inputs:
                 break
             request = simulation.Explore(count=count, batch=batch, surrogate=self._latest)
-            designs = (await calls.client.ask(request)).designs[: int(min(allowed, 2**31))]
+            designs = (await calls.client.ask(request)).designs
+            designs = designs[: int(min(len(designs), allowed))]
+            calls.expected = calls.count + len(designs) + later + _LATER_BATCH * inputs * (not self._latest)
             if not len(designs):
                 break
             answered = designs[(await calls.results(designs))[:, -1] == 0]
