@@ -12,7 +12,9 @@ import numpy as np
 from measuring import solve
 from quality import rewrite
 
-from lineplan.study import EXAMPLES, example_names
+from lineplan.study import EXAMPLES
+
+STUDIES = ("kettle", "scale", "trailer")  # the examples with no discrete choices, which both methods solve
 
 
 def redrawn(example: str, folder: Path, random: np.random.Generator) -> Path:
@@ -32,7 +34,7 @@ def main(studies: int = 30) -> None:
     differences, rejected = [], 0
     with tempfile.TemporaryDirectory() as scratch:
         for seed in range(studies):
-            random, example = np.random.default_rng(seed), example_names()[seed % len(example_names())]
+            random, example = np.random.default_rng(seed), STUDIES[seed % len(STUDIES)]
             study, products = redrawn(example, Path(scratch) / str(seed), random), int(random.integers(1, 6))
             runs = [
                 solve(study, Path(scratch) / "out", "--products", products, "--method", m)

@@ -8,15 +8,18 @@ import numpy as np
 
 from lineplan import load_study
 from lineplan.all_in_one import relaxed_start
-from lineplan.api import local_hosting
 from lineplan.launch.hosting import host
+from lineplan.run.dispatch import local_hosting
 from lineplan.run.events import Watcher
 from lineplan_coordinator.admm.coordination import coordinate
-from lineplan_coordinator.admm.step import State
-from lineplan_coordinator.line.designs import UNLIMITED
-from lineplan_coordinator.line.problem import Firm, convene
-from lineplan_coordinator.search.catalogue import compile_catalogue, pick_start, price_range
-from lineplan_coordinator.search.racing import SEARCH_TOLERANCE
+from lineplan_coordinator.admm.step import Indices, State, States
+from lineplan_coordinator.line.problem import Problem
+from lineplan_coordinator.line.responders import responders
+from lineplan_coordinator.line.setup import Brief, set_up
+from lineplan_coordinator.line.starts import hour_value_range, seat
+from lineplan_coordinator.line.trial import Terms
+from lineplan_coordinator.search.catalogue import compile_catalogue, pick_start
+from lineplan_coordinator.search.tuning import SEARCH_TOLERANCE
 from lineplan_coordinator.transport.hub import Hub
 from lineplan_services.engineering.files import load_products
 from lineplan_services.manufacturing.files import load_plants
@@ -46,23 +49,29 @@ def median(runs: list[OneStart]) -> OneStart:
 def one_start(folder: Path, products: int, cap: float) -> OneStart:
     trace: list[tuple[float, float]] = []
 
-    async def work(hub: Hub) -> tuple[Firm, State, State, dict[str, float]]:
-        firm = await convene(hub, products)
-        terms = firm.terms(np.zeros(len(firm.machines)), np.full(len(firm.machines), UNLIMITED))
-        idle, full = await price_range(firm, terms)
+    async def work(hub: Hub) -> tuple[Problem, State, State, dict[str, float]]:
+        # Without the distance rule, which would give Ipopt a row for every pair of products.
+        problem = await set_up(hub, Brief(products, min_distance=0.0))
+        terms, (idle, full) = Terms.open(problem), await hour_value_range(problem)
         # With machine time priced as new, the start has no design bent to an owned machine, so neither
         # method is asked for a discrete choice.
-        start = await pick_start(firm, await compile_catalogue(firm, 24, 0, idle, terms), 0, 0.0, full, terms)
+        catalogue = await compile_catalogue(problem, 0, idle, terms.lacking(problem))
+        picked = await pick_start(problem, catalogue, 0, 0.0, full, terms)
+        assert picked is not None
+        (trial,) = await seat(problem, [picked])
 
         def clocks() -> np.ndarray:
             teams = (hub.timings[role] for role in ("marketing", "engineering"))
             return np.array([[team.working, team.transport, team.waiting] for team in teams])
 
-        def note(state: State) -> None:
+        def note(trials: Indices, states: States) -> None:
+            state = states.one(0)
             trace.append((time.perf_counter() - began, -state.objective - state.money * state.misfit))
 
         before, began = clocks(), time.perf_counter()
-        final = await coordinate(hub, firm.network, start, SEARCH_TOLERANCE, 300, note)
+        (final,) = await coordinate(
+            problem.network, responders(problem, [trial]), [trial.state], SEARCH_TOLERANCE, 300, note
+        )
         spent = (clocks() - before) / trace[-1][0]  # manufacturing answers while marketing does
         shares = dict(zip(("marketing", "engineering"), spent[:, 0].tolist(), strict=True))
         shares |= {
@@ -70,13 +79,13 @@ def one_start(folder: Path, products: int, cap: float) -> OneStart:
             "waiting": spent[:, 2].sum(),
             "coordination": 1 - spent.sum(),
         }
-        return firm, start, final, shares
+        return problem, trial.state, final, shares
 
-    firm, start, final, shares = host(
+    problem, start, final, shares = host(
         local_hosting(load_study(folder), products, None, None, None), work, Watcher(False)
     )
     models = load_markets(folder)[""], load_plants(folder)[""], load_products(folder)[""]
-    other = relaxed_start(firm, *models, 0, time.monotonic() + cap, start, routes_of=final)
+    other = relaxed_start(problem, *models, 0, time.monotonic() + cap, start, routes_of=final)
     goal = other.profit if other.converged else trace[-1][1]
     behind = [index for index, (_, profit) in enumerate(trace) if profit < goal - 1e-3 * abs(goal)]
     matched = trace[behind[-1] + 1 :] if behind else trace

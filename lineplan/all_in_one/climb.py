@@ -11,7 +11,7 @@ from lineplan.all_in_one.program import Program
 from lineplan.all_in_one.starts import Starts
 from lineplan_services.engineering.space import Mask
 
-_REDRAWS = 4
+_REDRAWS = 4  # and half as many again once the machines are whole
 _NEAR = 250  # least gains, or 0.5% of revenue: a line this close to the best is worth another solve
 
 
@@ -68,7 +68,8 @@ class Climb:
             yield from moves.withdrawals()
             yield from moves.exchanges()
             yield from moves.copies(self._random)
-            for index, product in enumerate(np.resize(moves.weakest()[:_REDRAWS], _REDRAWS).tolist()):
+            count = _REDRAWS if self._likely is None else _REDRAWS // 2
+            for index, product in enumerate(np.resize(moves.weakest()[:count], count).tolist()):
                 yield ("redraw", index), self._starts.redrawn(self.best.line, product, self._random)
 
     def _untried_first(self) -> Iterator[tuple[Hashable, Line]]:

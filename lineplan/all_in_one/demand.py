@@ -23,12 +23,22 @@ class Logit:
         self.utility, self.low, self.span = demand.utility, demand.low, demand.span
         self.buyers: Array = demand.size * demand.weights
         self.outside_odds: Array = demand.competitions[0].fixed_odds
+        self._partworths = self.utility.columns.reshape(-1, len(self.buyers))
+        anywhere = np.zeros((1, len(self.low)))
+        varying = self.utility.basis(anywhere).reshape(1, -1) @ self._partworths
+        self._common_utility = (self.utility.of(anywhere) - varying)[0]
 
     def shares(self, offers: Array, made: Mask | bool = True) -> Array:
         """Products x respondents. A product that is not made takes no buyers."""
-        odds = np.exp(self.utility.of(offers)) * np.reshape(made, (-1, 1))
-        shares: Array = odds / (odds.sum(axis=0) + self.outside_odds)
-        return shares
+        return self.shares_at(self.utility.basis(offers), made)
+
+    def shares_at(self, basis: Array, made: Mask | bool) -> Array:
+        odds: Array = basis[:, :, 0].reshape(len(basis), -1) @ self._partworths
+        odds += self._common_utility
+        np.exp(odds, out=odds)
+        odds[~np.broadcast_to(made, len(odds))] = 0.0
+        odds /= odds.sum(axis=0) + self.outside_odds
+        return odds
 
     def quantities(self, offers: Array, made: Mask | bool = True) -> Array:
         return self.shares(offers, made) @ self.buyers
@@ -61,13 +71,13 @@ class LineDemand:
         offers = variables[self._columns]
         if not (np.array_equal(offers, self._offers) and np.array_equal(made, self._made)):
             self._offers, self._made = offers, made.copy()
-            self._shares = self._demand.shares(offers, made > 0)
+            self._basis = self._demand.utility.basis(offers, derivatives=2)
+            self._shares = self._demand.shares_at(self._basis, made > 0)
             self._slopes: Array | None = None
 
     def _utility_slopes(self) -> Array:
         """Products x attributes x respondents."""
         if self._slopes is None:
-            self._basis = self._demand.utility.basis(self._offers, derivatives=2)
             by_attribute = self._basis[:, :, 1].transpose(1, 0, 2) @ self._demand.utility.columns
             self._slopes = np.ascontiguousarray(by_attribute.transpose(1, 0, 2))
             self._pulls = self._slopes * self._shares[:, None]

@@ -16,7 +16,7 @@ from lineplan.all_in_one.demand import LineDemand
 from lineplan.all_in_one.limits import only_if, slopes
 from lineplan.all_in_one.problem import JointProblem
 
-_CLEARANCE = 1 + 1e-6  # over min_distance, so that the solver's tolerance stays on the right side of it
+_CLEARANCE = 3e-7  # over min_distance squared, so that the solver's tolerance stays on the right side of it
 _TRACE = 1e-4  # of a typical volume: keeps a route's share of the set-up defined when nothing is made
 
 
@@ -153,12 +153,13 @@ class Formulation:
 
     def _distances(self, columns: Any, size: int) -> list[Any]:
         """A row for each pair, at most 0 when it is far enough apart; then their Jacobian and Hessian."""
-        least = self._problem.distance * _CLEARANCE
+        least = self._problem.distance
         first, second = np.triu_indices(len(columns) if least else 0, 1)
         variables, factors = casadi.SX.sym("x", size), casadi.SX.sym("factor", len(first))
-        rows = casadi.SX.ones(len(first), 1)
+        # Dividing by the least distance would make the rows of far pairs large, and cut every step short.
+        rows = (least**2 + _CLEARANCE) * casadi.SX.ones(len(first), 1)
         for column in columns.T if len(first) else ():
-            rows -= ((variables[column[first].tolist()] - variables[column[second].tolist()]) / least) ** 2
+            rows -= (variables[column[first].tolist()] - variables[column[second].tolist()]) ** 2
         hessian = casadi.triu(casadi.hessian(casadi.dot(factors, rows), variables)[0])
         return [
             casadi.Function("distances", [variables], [rows]),

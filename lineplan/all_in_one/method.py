@@ -25,6 +25,7 @@ ROUNDING, MACHINES, POLISH = "rounding", "whole machines", "exact plan"
 
 _CHEAP_ROUNDING = 10  # least gains: where whole machines lose less than this, no better purchase is sought
 _COSTLY_ROUNDING = 100  # and where they lose more than this, they shape the products too
+_AGREEING_STARTS = 3  # once so many have ended at the best line, further starts rarely find another
 _EFFORTS = {"quick": 0.3, "normal": 1.0, "thorough": 3.0}
 _MATCH = 1e-4  # of revenue: a plan whose profit is further than this from its solve's is another point
 
@@ -57,6 +58,7 @@ class AllInOne(Method):
         self._attempts = int(effort * np.clip(2000 // products, 8, 100))
         self._origin: Solution | None = None  # of the plan that is kept
         self._last_status = ""
+        self._start_profits: list[float] = []
         self._lines: list[Line] = []  # waiting to be solved
         self._relaxed: list[Solution] = []  # distinct, best first
         self._whole: list[Solution] = []
@@ -138,11 +140,18 @@ class AllInOne(Method):
             self.keep(await plan_without_new_products(self.problem, np.zeros(0)), None)
         return STARTS
 
+    def _starts_agree(self) -> bool:
+        if not self._relaxed or self.options.effort == "thorough":
+            return False
+        bar = self._relaxed[0].profit - Moves(self._problem, self._relaxed[0]).least_gain
+        return sum(profit >= bar for profit in self._start_profits) >= _AGREEING_STARTS
+
     async def start(self) -> str:
         line = self._lines.pop() if self._lines else self._starts.fresh(self.random)
-        self._file(self._relaxed, solved(self._program, line))
+        self._file(self._relaxed, found := solved(self._program, line))
+        self._start_profits.append(found.profit)
         self._starts_left -= 1
-        if self._starts_left > (0 if self._relaxed else -4):
+        if self._starts_left > (0 if self._relaxed else -4) and not self._starts_agree():
             return STARTS
         if not self._relaxed:
             return DONE

@@ -56,7 +56,8 @@ class Moves:
     def rerouted(self, needed: float) -> Line | None:
         """The line with cheaper routes opened and idle limits dropped, if that could gain what is `needed`.
         """
-        if (line := self._routed(self._kept)) is None:
+        # Fractions of machines leave no design stranded on a dear route, so only whole ones can gain much.
+        if (needed > 0 and self._line.purchase is None) or (line := self._routed(self._kept)) is None:
             return None
         saving = np.where(line.routes & ~self._line.routes, self._savings, 0.0).clip(min=0).sum()
         freed = self._line.routes & ~line.routes & (self._breaches > -TIGHT)
@@ -122,7 +123,7 @@ class Moves:
     def copies(self, random: np.random.Generator) -> Iterator[Move]:
         """Put a twin of a strong product in a weak one's place: logit demand can reward that."""
         problem, line, ranked = self._problem, self._line, self.weakest()
-        for weak in ranked[:2]:
+        for weak in ranked[: 1 if problem.distance else 2]:  # a twin that must keep its distance gains less
             for strong in ranked[::-1][: _CANDIDATES - 1]:
                 if weak != strong and problem.kinds[weak] == problem.kinds[strong] and line.made[strong]:
                     rows = np.arange(problem.products)
@@ -163,13 +164,14 @@ class Moves:
                 yield ("exchange", *sorted((one, other))), self._routed(self._kept[rows], traded)
 
     def withdrawals(self) -> Iterator[Move]:
-        """Where making a product at all has a cost, stop making a weak one or take one up again."""
+        """Stop making a weak one or take one up again."""
         model, made, ranked = self._problem.model, self._line.made, self.weakest()
-        if model.tooling_cost or model.setup_hours.any() or self._problem.distance:
-            groups = [group for group in self._groups(ranked[made[ranked]]) if len(group) < made.sum()]
-            for group in [*groups[:_CANDIDATES], *np.flatnonzero(~made & self._problem.makeable)[:1, None]]:
-                toggled = made ^ np.isin(np.arange(len(made)), group)
-                yield ("withdraw", *group), self._routed(self._kept, replace(self._line, made=toggled))
+        if not (model.tooling_cost or model.setup_hours.any()):  # then only one that is in another's way
+            ranked = ranked[self._problem.crowded(self._line.offers, made, TIGHT).any(axis=1)[ranked]]
+        groups = [group for group in self._groups(ranked[made[ranked]]) if len(group) < made.sum()]
+        for group in [*groups[:_CANDIDATES], *np.flatnonzero(~made & self._problem.makeable)[:1, None]]:
+            toggled = made ^ np.isin(np.arange(len(made)), group)
+            yield ("withdraw", *group), self._routed(self._kept, replace(self._line, made=toggled))
 
     def under(self, purchase: Array) -> Line | None:
         """The line with its purchase fixed; an operation that loses its machines gets the loosest left."""

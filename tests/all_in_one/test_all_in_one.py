@@ -83,7 +83,7 @@ def test_kettle_reaches_the_best_known_plan_and_prints_nothing(capfd):
 
 
 def test_trailer_bends_one_design_to_the_old_former_and_grows_another_onto_the_biggest():
-    method = solve(TRAILER, 4, effort="normal")
+    method = solve(TRAILER, 4)
     plan, machines = method.progress.plan, method.problem.machines
     assert plan.bent[:, machines.index("Old former")].sum() == 1
     assert plan.bought[machines.index("Former 160")] == 1
