@@ -85,18 +85,18 @@ class AllInOne(Method):
             )
         if plan is None or not plan.made.any():
             return super().ending()
+        if not (last := origin or self._relaxed[0]).converged:
+            return Ending(
+                "round_limit",
+                f"Ipopt stopped before it converged ({last.status}). The plan is feasible, and a "
+                "better one "
+                "may lie near it. Look for a formula that jumps.",
+            )
         if origin is None or abs(plan.profit - origin.profit) > _MATCH * plan.revenue:
             return Ending(
                 "completed",
                 "The search ended. Its best plan is feasible, but was fitted to whole machines after Ipopt's "
                 "last solve of it, so a better one may lie near it.",
-            )
-        if not origin.converged:
-            return Ending(
-                "round_limit",
-                f"Ipopt stopped before it converged ({origin.status}). The plan is feasible, and a "
-                "better one "
-                "may lie near it. Look for a formula that jumps.",
             )
         return Ending(
             "converged", "The search ended, and Ipopt converged at this plan, the best local optimum found."

@@ -167,7 +167,7 @@ class Moves:
         """Stop making a weak one or take one up again."""
         model, made, ranked = self._problem.model, self._line.made, self.weakest()
         if not (model.tooling_cost or model.setup_hours.any()):  # then only one that is in another's way
-            ranked = ranked[self._problem.crowded(self._line.offers, made, TIGHT).any(axis=1)[ranked]]
+            ranked = ranked[self._problem.crowded(self._line.offers, made, TIGHT)[ranked].any(axis=1)]
         groups = [group for group in self._groups(ranked[made[ranked]]) if len(group) < made.sum()]
         for group in [*groups[:_CANDIDATES], *np.flatnonzero(~made & self._problem.makeable)[:1, None]]:
             toggled = made ^ np.isin(np.arange(len(made)), group)
@@ -199,7 +199,7 @@ class Moves:
             wanted = self._kept
             if added.any() and not alike[np.ix_(change < 0, change > 0)].all():
                 # Without the old machine the designs must change, and the new one is to give them room.
-                served = self._problem.limits.by_operation[:, added].any(axis=1)[model.route_operation]
+                served = np.isin(model.route_operation, model.route_operation[added])
                 wanted = wanted & ~served
             yield ("buy", *(bought + change)), self._routed(wanted | added & (self._breaches <= MET), line)
             # A new machine may pay only once some product grows onto it.

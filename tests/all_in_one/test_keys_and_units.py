@@ -50,7 +50,7 @@ def plain(tmp_path_factory):
 
 
 def bought(result):
-    return [machine.bought for machine in result.machines]
+    return [machine.bought for machine in result.machines.values()]
 
 
 DEAR = ("machines.csv", "New,40000", "New,1e12")
@@ -83,7 +83,7 @@ def test_limits_on_the_purchase(tmp_path, plain, limit):
     assert (bought(plain), bought(result), result.status) == ([0, 1], [0, 0], "converged")
 
 
-def test_keys_of_the_market_and_the_plant_give_what_the_default_method_finds(tmp_path):
+def test_the_program_knows_the_keys_of_the_market_and_the_plant(tmp_path):
     edits = [
         ("marketing.toml", "", 'retailer_margin = 0.3\nutility_scale = 0.8\ninterpolation = "monotone"'),
         (
@@ -94,7 +94,10 @@ def test_keys_of_the_market_and_the_plant_give_what_the_default_method_finds(tmp
     ]
     result = solve(tmp_path, 1.0, *edits)
     assert (result.status, bought(result)) == ("converged", [0, 2])
-    assert result.profit == pytest.approx(solve(tmp_path, 1.0, *edits, method="atc").profit, rel=1e-4)
+    # Every hour is used, so fractions of machines add nothing, and the program's own profit is the checked
+    # one.
+    assert result.products[0].volume == pytest.approx((200 + 2 * 150) * 60, rel=1e-5)
+    assert result.relaxed_profit == pytest.approx(result.profit, rel=1e-3)
 
 
 def test_changed_settings_are_solved_for(tmp_path):

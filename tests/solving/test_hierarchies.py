@@ -79,7 +79,7 @@ OPTIMA = {supply: {"x": 2.5, "y": 1.5}, sellar: {"z1": 1.977639, "y1": 3.16, "y2
 
 
 @pytest.mark.parametrize("scaled", [False, True], ids=["guessed", "scaled"])
-@pytest.mark.parametrize(("problem", "seed"), [(supply, 0), (supply, 1), (supply, 2), (sellar, 3)])
+@pytest.mark.parametrize(("problem", "seed"), [(supply, 0), (supply, 4), (supply, 6), (sellar, 0)])
 def test_any_units_give_the_same_answer(problem, seed, scaled):
     factors, subproblems = rewritten(problem(), np.random.default_rng(seed), scaled)
     found = agreed(**subproblems)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import least_squares, minimize, nnls
+from scipy.optimize import Bounds, least_squares, minimize, nnls
 
 from lineplan_protocol.department import Array
 from lineplan_protocol.links import Penalty
@@ -152,6 +152,9 @@ class _Scaled:
         pull[:linked] = self._penalty.slope(self.vector(step)[:linked])
         return np.array([self._jacobian(step)[0], pull[self._free] * self._units]) / self._money
 
+    def _gradient(self, step: Array) -> Array:
+        return np.asarray(self._forces(step).sum(axis=0))
+
     def _independent_equalities(self) -> list[int]:
         """SLSQP fails on an equality that follows from others. One that is left out is still checked."""
         normals, basis, kept = self._normals(self.origin), np.zeros((0, len(self.origin))), []
@@ -211,9 +214,9 @@ class _Scaled:
         found = minimize(
             self._objective,
             self.origin,
-            jac=lambda step: self._forces(step).sum(axis=0),
+            jac=self._gradient,
             method="SLSQP",
-            bounds=self._bounds.T.tolist(),
+            bounds=Bounds(*self._bounds),
             constraints=rules,
             options=options,
         )
@@ -237,7 +240,8 @@ class _Scaled:
 
         def jacobian(step: Array) -> Array:
             counted = (excesses(step) != 0) | (np.arange(len(self._lengths)) >= self._functions.inequalities)
-            return np.nan_to_num(self._normals(step) * counted[:, None], posinf=0.0, neginf=0.0)
+            normals: Array = self._normals(step) * counted[:, None]
+            return np.nan_to_num(normals, posinf=0.0, neginf=0.0)
 
         step = np.clip(step, *self._bounds)
         if np.isfinite(excesses(step)).all() and excesses(step).any():
