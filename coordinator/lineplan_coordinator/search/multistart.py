@@ -81,6 +81,10 @@ class Multistart(Method):
         pool = self.progress.pools[level]
         leader = pool[0].profit if pool else -np.inf
         ended = await self.track.race(self.progress.stage, trials, winners, leader)
+        # A line of the pool that has run on has a better estimate now, even if it is a lower one.
+        latest = {trial.number: trial.state for trial in ended if np.isfinite(trial.profit)}
+        pool[:] = [replace(trial, state=latest.get(trial.number, trial.state)) for trial in pool]
+        leader = min(leader, max((trial.profit for trial in pool), default=leader))
         enough = leader + tuning.GAIN * pool[0].revenue if pool else -np.inf
         finishers = [trial for trial in ended if np.isfinite(trial.profit)]
         finishers = [

@@ -42,6 +42,8 @@ class Heats:
             places, behind = heat
             out |= failed | (hopes < bar - behind * revenue)
             out |= self._profits[trials] < ranked[min(places, len(ranked)) - 1]
+            # A rough estimate that will never be corrected must not put the others out.
+            self._profits[trials[out & (errors >= tuning.SETTLED)]] = -np.inf
         return out
 
 
