@@ -33,11 +33,11 @@ def copy_of(example, folder, *edits):
     return folder
 
 
-def departments(study):
+def departments(study, disguise=lambda department: department):
     study = load_study(study)
     own = study._file.departments
     roles = ("marketing", "manufacturing", "engineering", *own)
-    return DirectDepartments([open_department(role, study.folder, own.get(role)) for role in roles])
+    return DirectDepartments([disguise(open_department(role, study.folder, own.get(role))) for role in roles])
 
 
 def _request(study, out=None, products=None, case="", **options):

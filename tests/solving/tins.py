@@ -91,8 +91,9 @@ FUTURES = market(scenarios={"slump": {"weight": 1, "market_size": 80_000}, "boom
 
 
 def merged(base, change):
-    if not (isinstance(base, dict) and isinstance(change, dict)):
+    if not isinstance(change, dict):
         return change
+    base = base if isinstance(base, dict) else {}
     whole = {**base, **{key: merged(base.get(key), value) for key, value in change.items()}}
     return {key: value for key, value in whole.items() if value is not None}
 
