@@ -86,7 +86,7 @@ def test_no_part_worth_leaves_marketing(open_run):
     assert len(telling) > 1000
     _, numbers = contents(open_run.taps["marketing"].sent)
     assert 2_000_000 in numbers  # the market's size, which it does tell
-    assert not telling & numbers
+    assert sorted(telling & numbers) == []
 
 
 def test_no_formula_reaches_another_department(open_run):

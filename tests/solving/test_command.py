@@ -12,7 +12,7 @@ import pytest
 import lineplan
 from lineplan.study import EXAMPLES
 from solving.solving_tools import BEST_KNOWN, COMMAND, copy_of, run
-from solving.tins import FINISHES, explained, lid, tins
+from solving.tins import ONE_MACHINE, explained, lid, tins
 
 
 @pytest.fixture(scope="module")
@@ -52,9 +52,9 @@ def test_an_earlier_result_is_not_overwritten_unasked(scale):
 
 
 def test_the_plan_does_not_depend_on_the_workers():
-    study = tins(FINISHES, lid(20_000))
+    study = tins(ONE_MACHINE, lid(20_000))
     apart = lineplan.solve(study, workers=2, effort="quick", forecast=False)
-    assert replace(apart, seconds=0) == replace(explained(FINISHES, lid(20_000)), seconds=0)
+    assert replace(apart, seconds=0) == replace(explained(ONE_MACHINE, lid(20_000)), seconds=0)
 
 
 def test_ctrl_c_keeps_the_best_plan_and_leaves_no_process(tmp_path, referee):
