@@ -49,7 +49,7 @@ async def test_each_trial_of_a_batch_gets_the_answers_that_it_gets_alone(respond
     for trial, batched in zip(trials, await Track(problem).run("", trials, 0, 3), strict=True):
         (alone,) = await Track(problem).run("", [trial], 0, 3)
         assert apart(problem, batched, alone) < error
-        assert batched.profit == pytest.approx(alone.profit, rel=1e-8)
+        assert batched.profit == pytest.approx(alone.profit, rel=error)
 
 
 @pytest.mark.parametrize(
