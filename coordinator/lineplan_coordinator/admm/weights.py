@@ -8,7 +8,10 @@ from lineplan_coordinator.admm.step import Round, States
 from lineplan_protocol.department import Array
 
 REVIEW_EVERY = 8  # rounds: each change of weights costs the acceleration its history
-FIRST_BOOST = 0.5  # the reported curvature overstates the true one, since its terms partly cancel
+FIRST_BOOST = (
+    0.8  # of the reported curvature. Less is a little quicker where all is concave, and cycles elsewhere.
+)
+_LEAST_BOOST = 0.5  # the curvature is overstated, since its terms partly cancel
 
 _IMBALANCE = 10.0  # between the squared gap and the squared dual residual, before a weight moves
 _PROGRESS = 0.7  # of the squared residuals: a review that leaves more has stalled
@@ -72,7 +75,7 @@ class Review:
         most = np.where(guided, 2.0, 4.0)
         change = np.where(moves, np.clip(imbalance**0.25, 1 / most, most), 1.0)
 
-        boosts = np.clip(states.boosts * change, FIRST_BOOST, _MOST_BOOST)
+        boosts = np.clip(states.boosts * change, _LEAST_BOOST, _MOST_BOOST)
         weights = np.where(
             guided, boosts * curvature, np.clip(states.weights * change, natural / _RANGE, natural * _RANGE)
         )

@@ -110,6 +110,11 @@ class Problem:
         return self.product.combinations > 1
 
     @property
+    def is_rugged(self) -> bool:
+        """Whether it has the many local optima of discrete choices or of shared parts."""
+        return self.has_choices or bool(self.tooling.shareable)
+
+    @property
     def needs_rounding(self) -> bool:
         return self.market.price_points is not None or bool(self.product.relaxed)
 

@@ -165,6 +165,10 @@ def _seated(
         if parent and np.array_equal(ties, before):
             multipliers[pairs] = parent.state.multipliers[pairs]
     boosts = np.full(len(sizes), FIRST_BOOST)
+    if parent:  # a link that cycled there would cycle here
+        boosts = np.maximum(
+            boosts, network.by_link(parent.state.boosts) / network.by_link(np.ones(len(sizes)))
+        )
     weights = np.where(curvature > 0, boosts * curvature, sizes * money / scales**2)
 
     assert appraisal.memory is not None

@@ -98,7 +98,9 @@ async def ask(problem: Problem, request: engineering.SubproblemRequest[Reply]) -
 
 def _part(request: Request[Reply], rows: Any, available: Array) -> Request[Reply]:
     parts = {
-        name: value[rows] for name in leading(type(request)) if (value := getattr(request, name)) is not ZEROS
+        name: value[rows]
+        for name in leading(type(request))
+        if (value := getattr(request, name)) is not ZEROS and value is not None
     }
     return type(request)(**{**vars(request), **parts, "available": available})
 

@@ -6,10 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from lineplan_coordinator.line.plan import Plan
+from lineplan_coordinator.line.problem import Problem
+from lineplan_coordinator.line.starts import Start, seat
+from lineplan_coordinator.line.subproblems import Subproblems, designs_for
 from lineplan_coordinator.line.trial import Trial
 from lineplan_coordinator.search import tuning
 from lineplan_coordinator.search.method import Method
+from lineplan_coordinator.search.purchases import under_purchases
 from lineplan_coordinator.search.racing import Judge
+from lineplan_protocol.operations import engineering
 
 STAGE = "exact plan"
 
@@ -24,7 +29,7 @@ def clearance_for(tolerance: float, min_distance: float) -> float:
 
 async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
     progress, tolerance = method.progress, method.tolerance
-    for _ in range(tuning.CLOSING_PASSES):
+    for _ in range(tuning.CLOSING_PASSES if trials else 0):
         problem = method.problem.under(clearance=clearance_for(tolerance, method.problem.market.min_distance))
         trials = await method.track.run(STAGE, trials, tolerance, rounds, _hopeless(progress.plan), problem)
         plans = [await method.settle(trial, problem) for trial in trials]
@@ -60,10 +65,31 @@ def _is_closed(method: Method) -> bool:
     return source is not None and source.state.agreed(method.tolerance)
 
 
-def reopened(method: Method, plan: Plan, source: Trial) -> Trial | None:
-    """The start that has the plan's own discrete decisions, if the plan came in passing from a rough trial.
-    """
-    if _is_closed(method) or not plan.made.any():
-        return None
-    prices = plan.prices if method.problem.market.price_points is not None else None
-    return replace(source, terms=replace(source.terms, withdrawn=1 - plan.made, prices=prices))
+async def reopened(problem: Problem, plan: Plan, source: Trial) -> list[Trial]:
+    """A start with a plan's own discrete decisions, for a plan that came in passing from a rough trial."""
+    if not plan.made.any():
+        return []
+    prices = plan.prices if problem.market.price_points is not None else None
+    terms = replace(
+        source.terms,
+        fewest=plan.bought,
+        most=plan.bought,
+        withdrawn=1 - plan.made,
+        prices=prices,
+        rounded=True,
+    )
+    line, tooling = source.line(problem), problem.tooling
+    if problem.product.relaxed or plan.bought_in.any():
+        in_house = (
+            plan.units.sum(axis=(0, 3)) @ (tooling.part_of[:, None] == np.arange(len(tooling.parts))) > 0
+        )
+        request = engineering.Refit(
+            **Subproblems.of(problem, [replace(source, terms=terms)]).fields(problem),
+            sourcing=np.where(in_house, -1.0, plan.bought_in.any(axis=0)),
+            design=plan.designs,
+        )
+        designs, rows = await designs_for(problem, request)
+        return await seat(
+            problem, [Start(line.replacing(rows, designs), plan.prices, source.hour_values, terms, source)]
+        )
+    return await under_purchases(problem, replace(source, terms=terms), [(plan.bought, plan.bought)])

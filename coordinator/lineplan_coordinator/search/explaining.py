@@ -99,7 +99,7 @@ class Cascade(Multistart):
         ):  # with the main search's seed, so that it is the solve that the user could ask for
             search: Multistart = _SearchAfresh(problem, options, Progress(trials=first))
             if problem.products > tuning.SHORT_LINE:
-                search.effort = tuning.effort_for(problem.products, self.rugged, "quick")
+                search.effort = tuning.effort_for(problem.products, self.problem.is_rugged, "quick")
         else:
             search = _SideSearch(
                 problem,

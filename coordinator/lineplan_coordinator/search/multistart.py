@@ -44,12 +44,8 @@ class Multistart(Method):
         }
 
     @cached_property
-    def rugged(self) -> bool:
-        return self.problem.has_choices or bool(self.problem.tooling.shareable)
-
-    @cached_property
     def effort(self) -> tuning.Effort:
-        return tuning.effort_for(self.problem.products, self.rugged, self.options.effort)
+        return tuning.effort_for(self.problem.products, self.problem.is_rugged, self.options.effort)
 
     @cached_property
     def levels(self) -> list[Level]:
@@ -150,7 +146,9 @@ class Multistart(Method):
         problem = self.problem
         if trials and problem.products <= tuning.SHORT_LINE:
             beside = await asyncio.gather(*(flanks(problem, trial) for trial in trials[: self.effort.width]))
-            known = self.catalogue.plus(*(trial.line(problem) for trial in trials), *beside)
+            known = self.catalogue.plus(
+                *(trial.line(problem) for trial in trials), *(each.designs for each in beside)
+            )
             self.progress.catalogue = distinct(problem, known, trials[0].hour_values)
 
     async def start(self) -> str:
@@ -235,7 +233,7 @@ class Multistart(Method):
         if not before or (pool and self.spent(level)):
             return self.after(level)
         bar = pool[0].profit + tuning.GAIN * pool[0].revenue if pool else -np.inf
-        reach = len(before) if self.rugged or level == Level.ROUNDED else self.effort.width
+        reach = len(before) if self.problem.is_rugged or level == Level.ROUNDED else self.effort.width
         hopeful = [n for n, trial in enumerate(before[:reach]) if not trial.branched and trial.profit > bar]
         if hopeful := hopeful[: self.effort.width]:
             for index in hopeful:
@@ -260,9 +258,9 @@ class Multistart(Method):
                 self.effort.width,
             )
             return stage
-        if not pool or loss < (2 * tuning.GAIN if self.rugged else tuning.NEGLIGIBLE_LOSS):
+        if not pool or loss < (2 * tuning.GAIN if self.problem.is_rugged else tuning.NEGLIGIBLE_LOSS):
             return self.after(level)
-        within = min(loss, tuning.WIDEST_LOSS) * (costly or self.rugged)
+        within = min(loss, tuning.WIDEST_LOSS) * (costly or self.problem.is_rugged)
         if not (indices := self.unexplored(level, within)):
             return self.after(level)
         trial = pool[indices[0]]
@@ -320,14 +318,8 @@ class Multistart(Method):
                 ],
                 rounds,
             )
-        if (
-            progress.plan
-            and progress.source
-            and (start := closing.reopened(self, progress.plan, progress.source))
-        ):
-            starts = await under_purchases(problem, start, [(progress.plan.bought,) * 2])
-            if problem.product.relaxed and not start.terms.rounded:
-                starts = await rounded(problem, starts, 1)
+        if progress.plan and progress.source and not progress.source.state.agreed(self.tolerance):
+            starts = await closing.reopened(problem, progress.plan, progress.source)
             await closing.close(self, self.track.enter(starts), rounds)
 
     async def consider_making_nothing(self) -> None:

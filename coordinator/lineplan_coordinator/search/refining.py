@@ -100,9 +100,11 @@ class Refining(Cascade):
                 break
             reach = radius * self._units(plan.designs)
             await sampler.share(np.array([plan.designs - reach, plan.designs + reach]))
-            start = closing.reopened(self, plan, source) if not source.state.agreed(self.tolerance) else None
+            starts = (
+                [] if source.state.agreed(self.tolerance) else await closing.reopened(problem, plan, source)
+            )
             (trial,) = await self.track.run(
-                REFINING, self.track.enter([start or source]), self.tolerance, _ROUNDS, problem=problem
+                REFINING, self.track.enter(starts or [source]), self.tolerance, _ROUNDS, problem=problem
             )
             promised, better = trial.profit - plan.profit, await self.settle(trial, problem)
             gain = better.profit - plan.profit if better else -np.inf

@@ -16,6 +16,7 @@ from lineplan_protocol.roles import ENGINEERING
 # How firmly the plant holds to its volumes is unknown, so prices are rounded for an idle one and for a full
 # one.
 _FIRMNESS = (0.0, 3.0)
+_MOST_FLIPS = 4  # products that are each rounded the other way, alone
 
 
 async def rounded(problem: Problem, trials: Sequence[Trial], count: int) -> list[Trial]:
@@ -24,7 +25,7 @@ async def rounded(problem: Problem, trials: Sequence[Trial], count: int) -> list
     if not trials:
         return []
     if problem.product.relaxed:
-        trials = await _with_whole_numbers(problem, trials)
+        trials, count = await _with_whole_numbers(problem, trials, count), 1
     prices: list[list[Array | None]] = (
         await _price_points(problem, trials, count)
         if problem.market.price_points is not None and trials
@@ -37,27 +38,41 @@ async def rounded(problem: Problem, trials: Sequence[Trial], count: int) -> list
     ]
 
 
-async def _with_whole_numbers(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
+async def _with_whole_numbers(problem: Problem, trials: Sequence[Trial], count: int) -> list[Trial]:
+    """Engineering's best rounding may bring two products too near, so each product's second best is tried
+    too.
+    """
     tooling, products = problem.tooling, problem.products
-    defining = np.concatenate([trial.line(problem).defining for trial in trials])
-    adopted = np.zeros(defining.shape)
-    if (
-        tooling.whole.any()
-    ):  # tied products must round alike, so they take their common target's nearest value
-        subproblems = [trial.penalty(problem).goal for trial in trials]
-        defining[:, tooling.continuous] = problem.columns(np.concatenate(subproblems)).shared
-        adopted[:, tooling.continuous] = np.concatenate([trial.terms.tied for trial in trials])
-        adopted, defining = adopted * tooling.whole, np.where(tooling.whole, defining.round(), defining)
-    request = engineering.Round(
-        **Subproblems.of(problem, trials).fields(problem), adopted=adopted, defining=defining, count=1
+    asked, adopted, defining = [], [], []
+    for trial in trials:
+        values, tied = trial.line(problem).defining, np.zeros((products, len(tooling.whole)))
+        values[:, tooling.continuous], tied[:, tooling.continuous] = (
+            problem.columns(trial.penalty(problem).goal).shared,
+            trial.terms.tied,
+        )
+        # Tied products must round alike, so they take their common target, rounded.
+        for way in (np.floor, np.ceil) if (tied * tooling.whole).any() else (np.round,):
+            asked.append(trial)
+            adopted.append(tied * tooling.whole)
+            defining.append(way(values.round(6)))
+    fields = Subproblems.of(problem, asked).fields(problem)
+    designs, rows = await designs_for(
+        problem,
+        engineering.Round(
+            **fields, adopted=np.concatenate(adopted), defining=np.concatenate(defining), count=2
+        ),
     )
-    designs, rows = await designs_for(problem, request)
     found = []
-    for number, trial in enumerate(trials):
-        own = rows // products == number
-        missing = ~np.isin(np.arange(products), rows[own] % products)
-        if not (missing & (trial.terms.withdrawn == 0)).any():
-            line = trial.line(problem).replacing(rows[own] % products, designs.take(own))
+    for number, trial in enumerate(asked):
+        own = number * products + np.arange(products)
+        best, choices = np.searchsorted(rows, own), np.bincount(rows, minlength=own[-1] + 1)[own]
+        if ((choices == 0) & (trial.terms.withdrawn == 0)).any():
+            continue
+        doubtful = np.flatnonzero((choices > 1) & (trial.terms.withdrawn == 0)).tolist()
+        flips = [[], doubtful, *([product] for product in doubtful[: _MOST_FLIPS * (count > 1)])]
+        for flipped in dict.fromkeys(map(tuple, flips)):
+            taken = (best + np.isin(np.arange(products), flipped))[choices > 0]
+            line = trial.line(problem).replacing(choices > 0, designs.take(taken))
             found.append(
                 replace(
                     trial,

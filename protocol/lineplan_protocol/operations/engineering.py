@@ -174,6 +174,9 @@ class Refit(AdoptingRequest[Refitted]):
 
     operation: ClassVar = "refit"
 
+    design: Annotated[Array | None, "D", "To start from, in place of the memory's."] = None
+    sourcing: Annotated[Array, "P", "1 to buy a component in wholly, -1 to make it, 0 to leave it."] = ZEROS
+
 
 class ProcessSheet(Record):
     design: Annotated[Array, "D", "It meets its rules closely, and its whole numbers are whole."]

@@ -151,6 +151,9 @@ class Engineering(Answering[Product]):
         setup_hours = (model.setup_hours * (1 - request.setup_shared))[:, model.route_operation]
         problem = Subproblem(model, kind, request.penalty, self._scales, setup_hours, unfitted)
         last = Response.recall(model, request.memory)
+        if isinstance(request, engineering.Refit) and request.design is not None:
+            points = np.hstack([request.design, last.design.variables[:, request.design.shape[1] :]])
+            last = moved_to(problem, last, points)
         if request.rounded.any():
             problem = problem.holding(
                 (request.rounded[:, None] > 0) & model.space.relaxed, last.design.variables
@@ -273,9 +276,13 @@ class Engineering(Answering[Product]):
 
     def refit(self, request: engineering.Refit) -> engineering.Refitted:
         problem, last, allowed = self._adopting(request)
+        sources, asked = list(self._model.space.source.values()), request.sourcing[:, self._model.sourced]
+        if asked.any():
+            points = last.design.variables.copy()
+            points[:, sources] = np.where(asked, asked > 0, points[:, sources])
+            last = moved_to(problem, last, points)
         response, found = refit_keeping(problem, last, last.used & problem.kind.routes)
         # Where the plant cannot make a component at all, it may still be bought.
-        sources = list(self._model.space.source.values())
         for chosen in [*([source] for source in sources), sources][: len(sources) + (len(sources) > 1)]:
             if len(rows := np.flatnonzero(~found)):
                 some, start = problem.rows(rows), take(last, rows)

@@ -190,6 +190,14 @@ class _Quadratic:
             )
         return steps, duals
 
+    def held_back(self, steps: Array) -> Array:
+        """About what the steps would gain besides, if the curvature across active rules did not keep them
+        near.
+        """
+        forces = self._rigid * np.minimum(self.breach + times(self.normals, steps), 0)
+        squares: Array = np.square(self._pinned * steps).sum(axis=-1) + np.square(forces).sum(axis=-1)
+        return squares / 2
+
     def _attainable(self, breach: Array, rows: Indices) -> Array:
         """Where one step cannot mend every rule, most of what a least-squares step mends (Byrd and Omojokun).
 
@@ -269,7 +277,9 @@ def _step(
         (promise <= 1e-3 * tolerance) | (np.minimum(before, violation) > 10 * _BROKEN)
     )
     status = np.where((lengths > 0) & ~conflicting, SolverStatus.UNFINISHED, SolverStatus.STALLED)
-    status[(promise <= tolerance) & (violation <= tolerance)] = SolverStatus.SOLVED
+    status[(promise + local.held_back(step) * (lengths > 0) <= tolerance) & (violation <= tolerance)] = (
+        SolverStatus.SOLVED
+    )
     duals = lengths[:, None] * duals + (1 - lengths[:, None]) * design.multipliers
     return Design(points, duals, outputs, violation, status), penalty
 

@@ -18,6 +18,7 @@ from lineplan_coordinator.search.moves.parts import shared_parts
 from lineplan_coordinator.search.moves.refitting import refits
 from lineplan_coordinator.search.moves.replacement import replacements
 from lineplan_coordinator.search.moves.retirement import retirements
+from lineplan_coordinator.search.moves.sourcing import sourcings
 from lineplan_coordinator.search.moves.withdrawal import withdrawals
 from lineplan_coordinator.search.sharing import with_few_variants
 
@@ -25,6 +26,7 @@ FAMILIES: tuple[Family, ...] = (
     withdrawals,
     shared_parts,
     choices,
+    sourcings,
     retirements,
     refits,
     flankings,
@@ -36,7 +38,7 @@ async def neighbours(
     problem: Problem, trial: Trial, catalogue: Designs, count: int, seed: int
 ) -> list[Trial]:
     """Up to `count` lines near a trial's, ready to be coordinated. Each later batch is less promising."""
-    priced = count * (tuning.SCREENED if problem.has_choices and problem.products <= tuning.SHORT_LINE else 1)
+    priced = count * (tuning.SCREENED if problem.is_rugged and problem.products <= tuning.SHORT_LINE else 1)
     near = Neighbourhood(problem, trial, catalogue, priced * (trial.explored + 1), seed)
     rankings = [
         ranking for found in await asyncio.gather(*(family(near) for family in FAMILIES)) for ranking in found

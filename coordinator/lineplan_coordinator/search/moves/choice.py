@@ -25,7 +25,7 @@ async def choices(near: Neighbourhood) -> list[list[Move]]:
         for size in sorted({len(best), len(best) // 2, 2}, reverse=True)
         if 1 < size <= len(best)
     ]
-    single = best_first(map(Move.of, swaps))
+    single = best_first(near.with_true_tooling(Move.of(swap)) for swap in swaps[: 2 * near.wanted])
     return [together, single[::2], single[1::2], best_first(_of_shared_parts(near, swaps))]
 
 

@@ -130,6 +130,19 @@ class Neighbourhood:
         values = await self.value(designs, asked)
         return [values.swap(place, design) for design, place in enumerate(places.tolist())]
 
+    def with_true_tooling(self, move: Move) -> Move:
+        """`value` takes the sharing of parts to stay as it is. This counts what the move does to it."""
+        tooling = self.problem.tooling
+        if not tooling.shareable:
+            return move
+        line, _, _, terms, _ = self.start(move)
+        tools, used = planned_tools(self.problem, line, terms)
+        saved = tooling.alone(line.untooled) @ (1 - terms.withdrawn) - tools.cost(used)
+        saved_now = tooling.alone(self.line.untooled) @ (1 - self.terms.withdrawn) - self.tools.cost(
+            self.used
+        )
+        return move._replace(gain=move.gain + float(saved - saved_now))
+
     def start(self, move: Move) -> Start:
         line, prices = Designs(*(part.copy() for part in self.line)), self.prices.copy()
         withdrawn, retired = self.terms.withdrawn.copy(), self.terms.retired.copy()
