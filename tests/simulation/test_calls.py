@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 
 from lineplan_coordinator.search.refining import Refining
+from lineplan_services.engineering.files import load_products
 from lineplan_services.engineering.simulation.kriging import classify, regress, tune
+from lineplan_services.engineering.simulation.surrogate import Fitted, Simulator
+from lineplan_services.engineering.space import DesignSpace
 from simulation.buckets import bucket
 from solving.solving_tools import solve_here
 
 WAVY = 'return {"litres": depth / 4 + 0.2 * __import__("math").sin(depth / 2)}'
+RULE = '[constraints]\nlight = "litres <= 7"'
 OPTIONS = """
 [options.body]
 thin = { density = 1.0 }
@@ -91,23 +95,41 @@ def test_options_and_whole_numbers_reach_the_function(tmp_path):
     assert result.profit == pytest.approx(exact.profit, rel=1e-4)
 
 
-def test_kriging_predicts_with_exact_derivatives_and_row_by_row():
-    inputs, points = np.split(np.random.default_rng(0).random((65, 3)), [60])
-    values, true = (np.sin(3 * x[:, 0]) * x[:, 1] for x in (inputs, points))
-    tuned, _ = tune(inputs, values, np.array([0, 0, 0, -9.0]), 20)
-    assert tuned[2] < tuned[:2].min() - 1  # the third input has no effect
-    fitted = regress(inputs, values, np.exp(tuned[:-1]), np.full(60, np.exp(tuned[-1])))
-    found, slopes, bends = fitted.expansion(points, 2)
-    assert found == pytest.approx(true, abs=5e-3)
-    assert fitted.values(points).tolist() == [fitted.values(point[None])[0] for point in points]
-    for column, step in enumerate(1e-4 * np.eye(3)[:2]):
-        above, below = fitted.expansion(points + step, 2), fitted.expansion(points - step, 2)
-        assert (above[0] - below[0]) / 2e-4 == pytest.approx(slopes[:, column], abs=1e-5)
-        assert (above[1] - below[1]) / 2e-4 == pytest.approx(bends[:, column], abs=1e-4)
+def test_the_surrogate_predicts_with_exact_derivatives_and_row_by_row(tmp_path):
+    variables = "width = { min = 1, max = 9 }\nslant = { min = -1, max = 1 }"
+    product = load_products(bucket(tmp_path / "study", WAVY, variables=variables))[""]
+    space = DesignSpace(product)
+    simulator = Simulator(product, space, 1)
+    called, points = np.split(np.random.default_rng(0).uniform(space.low, space.high, (65, 3)), [60])
+    values, true = (x[:, 0] * (2 + np.sin(x[:, 2]) + x[:, 0] / 9) for x in (called, points))
+    inputs = simulator.inputs.of(called, logarithmic=True)
+    tuned, _ = tune(inputs, np.log(values), np.array([0, 0, 0, -9.0]), 20)
+    assert tuned[1] < min(tuned[0], tuned[2]) - 1  # the width has no effect
+    fitted = regress(inputs, np.log(values), np.exp(tuned[:-1]), np.full(60, np.exp(tuned[-1])))
+    risk = classify(simulator.inputs.of(called), (called[:, 1] > 6).astype(float))
+    simulator.adopt([Fitted(fitted, True, 1.0).packed(), Fitted(risk).packed()])
+
+    found, slopes, bends = simulator.expansion(points)
+    assert found[:, 0] == pytest.approx(true, rel=2e-3)
+    assert (found[:, 1] > 0).tolist() == (points[:, 1] > 6).tolist()
+    assert simulator.values(points).tolist() == [simulator.values(point).tolist() for point in points]
+    for column, step in enumerate(1e-3 * np.eye(3)):
+        above, below = simulator.expansion(points + step), simulator.expansion(points - step)
+        assert (above[0] - below[0]) / 2e-3 == pytest.approx(slopes[..., column], rel=1e-4, abs=1e-4)
+        assert (above[1] - below[1]) / 2e-3 == pytest.approx(bends[..., column], rel=1e-4, abs=1e-4)
 
 
-def test_a_region_of_failures_is_learnt():
-    inputs = np.random.default_rng(0).random((400, 2))
-    failed = np.linalg.norm(inputs - [0.7, 0.4], axis=1) < 0.3
-    risk = classify(inputs[:150], failed[:150].astype(float))
-    assert ((risk.values(inputs) > 0) == failed).mean() > 0.95
+def test_a_function_of_discrete_choices_alone_is_called_once_for_each(tmp_path):
+    studies = [
+        bucket(tmp_path / "study", 'return {"litres": depth / 4 + depth % 3}', before=RULE),
+        bucket(
+            tmp_path / "formula", formula="depth / 4 + if(depth == 16, 1, if(depth == 23, 2, 0))", before=RULE
+        ),
+    ]
+    for study in studies:
+        text = (study / "engineering.toml").read_text()
+        listed = text.replace("min = 10, max = 40, start = 15", "values = [12, 16, 18, 21, 23, 27, 30]")
+        (study / "engineering.toml").write_text(listed)
+    result, exact = (solve_here(study, effort="quick") for study in studies)
+    assert (result.simulation.calls, result.products[0].design) == (7, exact.products[0].design)
+    assert result.profit == pytest.approx(exact.profit)

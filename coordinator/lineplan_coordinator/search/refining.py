@@ -61,7 +61,7 @@ class Refining(Cascade):
         spent, surprise = calls.count, await self._refine(progress.plan, progress.source)
         for _ in range(0 if progress.revisions else _SEARCHES[self.options.effort]):
             before = progress.plan
-            if surprise < ACCURATE or calls.left < spent:
+            if (before and surprise < ACCURATE) or calls.left < spent:
                 break
             calls.expected = calls.count + spent
             found = await self._search_again()
@@ -70,6 +70,8 @@ class Refining(Cascade):
                 progress.pools, progress.catalogue = found.pools, found.catalogue
                 progress.starts, progress.best_start = found.starts, found.best_start
             if before and progress.plan and progress.plan.profit <= before.profit + _PAID * before.revenue:
+                break
+            if not (progress.plan or surprise):  # nothing new was learnt
                 break
         return EXPLAINING if progress.plan else DONE
 
@@ -90,7 +92,7 @@ class Refining(Cascade):
     async def _refine(self, plan: Plan | None, source: Trial | None) -> float:
         """Gives the error of the surrogate on which the line was found."""
         sampler, progress = self.sampler, self.progress
-        focus = np.zeros((0, len(sampler.declared.low))) if plan is None else plan.designs
+        focus = sampler.unfitted() if plan is None else plan.designs
         surprise, radius = await sampler.refit(focus), _FIRST_RADIUS
         problem = self.problem.under(
             clearance=closing.clearance_for(self.tolerance, self.problem.market.min_distance)

@@ -147,6 +147,10 @@ class Sampler:
         self._latest, self._fitted = found.surrogate, len(asked)
         return found.surprise
 
+    def unfitted(self) -> Array:
+        """The designs that have been called since the last fit."""
+        return np.array(list(self.calls.replies))[self._fitted :]
+
     def failures(self) -> list[tuple[tuple[float, ...], str]]:
         return [
             (design, reply.failure) for design, reply in self.calls.replies.items() if reply.outputs is None

@@ -319,14 +319,17 @@ class DesignModel:
         """By the continuous variables: the outputs' Jacobian, and the Hessian of their sum under `factors`.
         """
         rows, count, outputs = points.shape[:-1], len(self.space.continuous), factors.shape[-1]
-        found = self._derivatives(self._inputs(points), factors)
+        inputs = self.space.expanded(points)
+        if self.simulator:
+            simulated, slopes, bends = self.simulator.expansion(points)
+            inputs = np.concatenate([inputs, simulated], axis=-1)
+        found = self._derivatives(inputs, factors)
         if not isfinite(np.vdot(found, found)):  # a time is undefined beyond its machine's limits
             found = np.nan_to_num(found, posinf=0, neginf=0)
         found = found.reshape(*rows, -1, self._smooth.numel())
         jacobian, hessian = found[..., :outputs, :], found[..., outputs:, :]
         if not self.simulator:
             return jacobian, hessian
-        slopes, bends = self.simulator.expansion(points)
         chain = np.concatenate([np.broadcast_to(np.eye(count), (*rows, count, count)), slopes], axis=-2)
         bent = factors[..., None, :] @ jacobian[..., count:] @ bends.reshape(*rows, -1, count * count)
         return jacobian @ chain, chain.mT @ hessian @ chain + bent.reshape(*rows, count, count)

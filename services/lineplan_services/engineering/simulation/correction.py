@@ -31,7 +31,7 @@ def corrected(
     """
     values, unit = simulator.values(point)[0], model.space.unit(point)
     if result[-1]:
-        values[-1] = _RETREAT * 3.0**attempt * np.linalg.norm(simulator.expansion(point)[0][0, -1] * unit)
+        values[-1] = _RETREAT * 3.0**attempt * np.linalg.norm(simulator.expansion(point)[1][0, -1] * unit)
     else:
         values = np.append(result[:-1], min(values[-1], 0.0))
     nothing = Objective(Penalty(*np.zeros((3, 1, model.hours_slice.start))))

@@ -8,6 +8,7 @@ from lineplan_services.engineering.model import DesignModel
 from lineplan_services.engineering.sheet import points_of
 from lineplan_services.engineering.simulation.kriging import (
     LEAST_NUGGET,
+    Kriging,
     classify,
     flat,
     regress,
@@ -24,6 +25,8 @@ _FIRST_NUGGET = 1e-4
 _APART = 1e-4  # calls nearer than this in the scaled inputs tell a smooth output's fit nothing new
 _WILD = 0.6  # of a rule's terms. Beyond such a breach no plan lies, and outputs may have poles.
 _CALLS_FOR_AN_INPUT = 4  # that are kept however wild they are
+_SAFE = -0.5  # a failure is a surprise where the risk was under this, and so not on a region's edge
+_MOVED = 0.05  # how far a scaled variable must have gone, to show that it has no effect
 _NEAR = 0.3  # within this distance of a focus, a smooth output is followed ever more closely
 
 
@@ -40,10 +43,18 @@ def approximate(model: DesignModel, simulator: Simulator, request: Approximate) 
     kept = tame[_spread(scaled[tame], away[tame], _APART)]
 
     with simulator.following(request.previous):
-        previous, new = simulator.fitted, answered[request.new[answered] > 0]
+        previous, new = simulator.fitted, request.new > 0
         expected = simulator.values(points[new])
     fitted = []
     for column, rough in enumerate(request.rough):
+        table = (
+            None
+            if rough
+            else _by_choices(simulator, points[answered], scaled[answered], results[answered, column])
+        )
+        if table is not None:
+            fitted.append(_fit_choices(model, simulator, table, previous[column]))
+            continue
         closeness = np.ones(len(kept)) if rough else np.minimum(away[kept] / _NEAR, 1) ** 4
         fitted.append(
             _fit(inputs, points[kept], results[kept, column], closeness, previous[column], len(focus) > 0)
@@ -55,7 +66,7 @@ def approximate(model: DesignModel, simulator: Simulator, request: Approximate) 
 
     spreads = np.fmax(results[tame, :-1].std(axis=0), 1e-6 * np.abs(results[tame, :-1]).max(axis=0) + 1e-300)
     errors = np.nan_to_num(np.abs(expected - results[new])[:, :-1] / spreads, nan=1.0).max(axis=-1)
-    errors = np.append(np.minimum(errors, 1), np.ones(int(request.new @ results[:, -1])))
+    errors = np.where(results[new, -1] > 0, expected[:, -1] < _SAFE, np.minimum(errors, 1))
     return Approximation(
         surrogate=[each.packed() for each in (*fitted, Fitted(risk))],
         surprise=float(np.quantile(errors, 0.8)) if len(errors) else 0.0,
@@ -71,6 +82,29 @@ def _spread(scaled: Array, away: Array, apart: float) -> Indices:
             break
         chosen.append(int((gaps * (gaps > apart) / (np.minimum(away, _NEAR) + 0.03 * _NEAR)).argmax()))
     return np.array(chosen, dtype=np.intp)
+
+
+def _by_choices(simulator: Simulator, points: Array, scaled: Array, values: Array) -> Array | None:
+    """Each set of discrete choices with its value, if no continuous variable has ever changed that."""
+    choices, first, which = np.unique(
+        points[:, simulator.choices], axis=0, return_index=True, return_inverse=True
+    )
+    moves = np.abs(scaled - scaled[first[which]])[:, : simulator.inputs.continuous].max(axis=0)
+    if (values != values[first[which]]).any() or (len(moves) and moves.max() < _MOVED):
+        return None
+    return np.column_stack([choices, values[first]])
+
+
+def _fit_choices(model: DesignModel, simulator: Simulator, table: Array, previous: Fitted) -> Fitted:
+    """Exact where it was called, since no size can mend a rule on it that is broken by a hair."""
+    some, count = table[:_MOST_CENTRES], simulator.inputs.continuous
+    points = np.tile(model.low, (len(some), 1))
+    points[:, simulator.choices] = some[:, :-1]
+    found = _fit(simulator.inputs, points, some[:, -1], np.ones(len(some)), previous, settled=False)
+    trend, rates, centres, weights = found.kriging
+    free = np.arange(len(rates)) >= count
+    kriging = Kriging(trend * np.append(1, free), rates * free, centres * free, weights)
+    return found._replace(kriging=kriging, table=table)
 
 
 def _fit(

@@ -31,18 +31,14 @@ class Kriging(NamedTuple):
         found: Array = np.sqrt(5 * np.maximum(squares - 2 * (scaled[:, None] @ self.centres.T)[:, 0], 0))
         return found
 
-    def values(self, inputs: Array) -> Array:
-        found: Array = self.trend[0] + (inputs * self.trend[1:]).sum(axis=-1)
-        if len(self.weights):
-            found += (_kernel(self._distances(inputs)) * self.weights).sum(axis=-1)
+    def departure(self, inputs: Array) -> Array:
+        """From the trend."""
+        found: Array = (_kernel(self._distances(inputs)) * self.weights).sum(axis=-1)
         return found
 
     def expansion(self, inputs: Array, count: int) -> tuple[Array, Array, Array]:
-        """The values, and their first and second derivatives by the first `count` inputs."""
-        values = self.trend[0] + (inputs * self.trend[1:]).sum(axis=-1)
-        slopes, rates = np.tile(self.trend[1 : 1 + count], (len(inputs), 1)), self.rates[:count]
-        if not len(self.weights):
-            return values, slopes, np.zeros((len(inputs), count, count))
+        """The departure, and its first and second derivatives by the first `count` inputs."""
+        rates = self.rates[:count]
         distances = self._distances(inputs)
         decay = np.exp(-distances) * self.weights
         pull = -5 / 3 * (1 + distances) * decay
@@ -50,8 +46,8 @@ class Kriging(NamedTuple):
         bends = 25 / 3 * (offsets.mT * decay[:, None]) @ offsets
         bends += pull.sum(axis=-1)[:, None, None] * np.eye(count)
         return (
-            values + ((1 + distances + distances**2 / 3) * decay).sum(axis=-1),
-            slopes + (pull[:, None] @ offsets)[:, 0] * rates,
+            ((1 + distances * (1 + distances / 3)) * decay).sum(axis=-1),
+            (pull[:, None] @ offsets)[:, 0] * rates,
             bends * rates * rates[:, None],
         )
 

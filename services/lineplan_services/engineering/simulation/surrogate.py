@@ -13,7 +13,7 @@ from lineplan_protocol.department import Array
 from lineplan_protocol.operations.simulation import Surrogate
 from lineplan_services.engineering.product import Product
 from lineplan_services.engineering.simulation.kriging import Kriging, flat
-from lineplan_services.engineering.space import DesignSpace
+from lineplan_services.engineering.space import DesignSpace, Mask
 
 _FEW_LEVELS = 12  # an option with more is known by its properties alone, if it has any
 
@@ -24,6 +24,7 @@ class Inputs:
     def __init__(self, product: Product, space: DesignSpace) -> None:
         variables = np.arange(len(product.variables))
         self._columns = np.append(space.continuous, np.setdiff1d(variables, space.continuous))
+        self.continuous = len(space.continuous)
         low, high = space.low.copy(), space.high.copy()
         for name, value in (entry for rules in product.chosen.values() for entry in rules.fixed.items()):
             at = space.index[name]
@@ -37,18 +38,19 @@ class Inputs:
         self._floor = np.where(self._positive, self._low, 1.0)
         self._log_spans = np.log(np.where(self._positive, self._high / self._floor, np.e))
 
-    def of(self, points: Array, logarithmic: bool = False) -> Array:
+    def of(self, points: Array, logarithmic: bool | Mask = False) -> Array:
+        """`logarithmic` may be a column, for as many forms of each point."""
         looked_up = (table.take(points[:, at].astype(int), axis=0, mode="clip") for at, table in self._tables)
         raw = np.concatenate([points[:, self._columns], *looked_up], axis=1)
-        plain: Array = (raw - self._low) / self._spans
-        if not logarithmic:
-            return plain
+        raw = raw[:, None] if np.ndim(logarithmic) else raw
         ratios = np.where(self._positive & (raw > 0), raw / self._floor, 1.0)
-        return np.where(self._positive, np.log(ratios) / self._log_spans, plain)
+        return np.where(
+            self._positive & logarithmic, np.log(ratios) / self._log_spans, (raw - self._low) / self._spans
+        )
 
-    def slopes(self, values: Array, logarithmic: bool) -> tuple[Array, Array]:
+    def slopes(self, values: Array, logarithmic: Mask) -> tuple[Array, Array]:
         """The first and second derivative of each continuous variable's input, at its `values`."""
-        count = values.shape[1]
+        count = values.shape[-1]
         curved = self._positive[:count] & logarithmic & (values > 0)
         safe = np.where(curved, values, 1.0)
         first = np.where(curved, 1 / (safe * self._log_spans[:count]), 1 / self._spans[:count])
@@ -67,19 +69,25 @@ class Fitted(NamedTuple):
     logarithmic: bool = False  # the inputs that are positive
     sign: float = 0.0  # of an output that is fitted in logarithms
     tuned: Array = np.zeros(0)  # where the next fit starts its tuning
+    table: Array = np.zeros(0)  # of an output that only discrete choices change: those called, and its value
 
     def packed(self) -> dict[str, Array]:
         return {
             **self.kriging._asdict(),
             "form": np.array([self.logarithmic, self.sign]),
             "tuned": self.tuned,
+            "table": self.table,
         }
 
     @classmethod
     def unpacked(cls, packed: dict[str, Array]) -> "Fitted":
         logarithmic, sign = packed["form"].tolist()
         return cls(
-            Kriging(*(packed[name] for name in Kriging._fields)), logarithmic > 0, sign, packed["tuned"]
+            Kriging(*(packed[name] for name in Kriging._fields)),
+            logarithmic > 0,
+            sign,
+            packed["tuned"],
+            packed["table"],
         )
 
 
@@ -87,12 +95,24 @@ class Simulator:
     def __init__(self, product: Product, space: DesignSpace, outputs: int) -> None:
         self.inputs, self._space = Inputs(product, space), space
         self._blank = [Fitted(flat(value, self.inputs.count)) for value in [1.0] * outputs + [-1.0]]
-        self.fitted = self._blank
+        self.choices = space.discrete[space.discrete < len(space.names)]
+        self._use(self._blank)
         self._known: dict[bytes, Array] = {}
         self._offsets, self._free = np.zeros(outputs + 1), np.ones(outputs + 1)
 
     def adopt(self, surrogate: Surrogate | None) -> None:
-        self.fitted = list(map(Fitted.unpacked, surrogate)) if surrogate else self._blank
+        self._use(list(map(Fitted.unpacked, surrogate)) if surrogate else self._blank)
+
+    def _use(self, fitted: list[Fitted]) -> None:
+        self.fitted, self._trend = fitted, np.array([each.kriging.trend for each in fitted])
+        self._logarithmic = np.array([each.logarithmic for each in fitted])
+        self._signs = np.array([each.sign for each in fitted])
+        self._bent = [column for column, each in enumerate(fitted) if len(each.kriging.weights)]
+        self._tables = {
+            column: {tuple(choices): value for *choices, value in each.table.tolist()}
+            for column, each in enumerate(fitted)
+            if len(each.table)
+        }
 
     @contextmanager
     def following(self, surrogate: Surrogate | None) -> Iterator[None]:
@@ -101,7 +121,7 @@ class Simulator:
         try:
             yield
         finally:
-            self.fitted = before
+            self._use(before)
 
     @contextmanager
     def knowing(self, designs: Array, results: Array) -> Iterator[None]:
@@ -129,32 +149,43 @@ class Simulator:
     def values(self, points: Array) -> Array:
         """The outputs at one point, or at each of many."""
         rows = points.reshape(-1, points.shape[-1])
-        inputs = {form: self.inputs.of(rows, form) for form in {each.logarithmic for each in self.fitted}}
-        found = np.empty((len(rows), len(self.fitted)))
-        for column, (kriging, logarithmic, sign, _) in enumerate(self.fitted):
-            values = kriging.values(inputs[logarithmic])
-            found[:, column] = sign * np.exp(values) if sign else values
+        inputs = self.inputs.of(rows, self._logarithmic[:, None])
+        found = self._trends(inputs)
+        for column in self._bent:
+            found[:, column] += self.fitted[column].kriging.departure(inputs[:, column])
+        return self._outputs(rows, found).reshape(*points.shape[:-1], len(self.fitted))
+
+    def expansion(self, points: Array) -> tuple[Array, Array, Array]:
+        """At each point the outputs, their derivatives by the continuous variables, and their second ones."""
+        rows, count = points.reshape(-1, points.shape[-1]), len(self._space.continuous)
+        inputs = self.inputs.of(rows, self._logarithmic[:, None])
+        found, slopes = self._trends(inputs), np.tile(self._trend[:, 1 : 1 + count], (len(rows), 1, 1))
+        bends = np.zeros((*slopes.shape, count))
+        for column in self._bent:
+            value, slope, bends[:, column] = self.fitted[column].kriging.expansion(inputs[:, column], count)
+            found[:, column] += value
+            slopes[:, column] += slope
+        # The chain rule, through the logarithms of the inputs and then of the outputs.
+        first, second = self.inputs.slopes(rows[:, None, self._space.continuous], self._logarithmic[:, None])
+        bends *= first[..., None] * first[..., None, :]
+        bends[..., np.arange(count), np.arange(count)] += slopes * second
+        slopes *= first
+        bends += (self._signs**2)[:, None, None] * slopes[..., None] * slopes[..., None, :]
+        sizes = self._free * np.where(self._signs, self._signs * np.exp(found), 1.0)
+        parts = self._outputs(rows, found), slopes * sizes[..., None], bends * sizes[..., None, None]
+        values, slopes, bends = (part.reshape(*points.shape[:-1], *part.shape[1:]) for part in parts)
+        return values, slopes, bends
+
+    def _trends(self, inputs: Array) -> Array:
+        found: Array = self._trend[:, 0] + (inputs * self._trend[:, 1:]).sum(axis=-1)
+        return found
+
+    def _outputs(self, rows: Array, fitted: Array) -> Array:
+        found = np.where(self._signs, self._signs * np.exp(fitted), fitted)
+        for column, table in self._tables.items():
+            choices = map(tuple, rows[:, self.choices].tolist())
+            found[:, column] = list(map(table.get, choices, found[:, column].tolist()))
         found = found * self._free + self._offsets
         for row, design in enumerate(rows[:, : len(self._space.names)] + 0.0 if self._known else ()):
             found[row] = self._known.get(design.tobytes(), found[row])
-        return found.reshape(*points.shape[:-1], len(self.fitted))
-
-    def expansion(self, points: Array) -> tuple[Array, Array]:
-        """The first derivatives (outputs x continuous variables) and the second, at each point."""
-        rows, count = points.reshape(-1, points.shape[-1]), len(self._space.continuous)
-        inputs = {
-            form: (self.inputs.of(rows, form), *self.inputs.slopes(rows[:, self._space.continuous], form))
-            for form in {each.logarithmic for each in self.fitted}
-        }
-        slopes = np.empty((len(rows), len(self.fitted), count))
-        bends = np.empty((*slopes.shape, count))
-        for column, (kriging, logarithmic, sign, _) in enumerate(self.fitted):
-            at, first, second = inputs[logarithmic]
-            values, slope, bend = kriging.expansion(at, count)
-            bend = bend * first[:, None] * first[:, :, None] + (slope * second)[:, None] * np.eye(count)
-            slope, size = slope * first, np.full(len(rows), self._free[column])
-            if sign:
-                bend, size = bend + slope[:, None] * slope[:, :, None], size * sign * np.exp(values)
-            slopes[:, column], bends[:, column] = slope * size[:, None], bend * size[:, None, None]
-        lead = points.shape[:-1]
-        return slopes.reshape(*lead, *slopes.shape[1:]), bends.reshape(*lead, *bends.shape[1:])
+        return found
