@@ -81,8 +81,9 @@ def rows_of(name):
 
 def test_no_part_worth_leaves_marketing(open_run):
     cells = {float(cell) for row in rows_of("partworths.csv") for name, cell in row.items() if ":" in name}
-    # Round or small numbers may turn up by chance.
+    # Round or small numbers may turn up by chance, and so may a target for the litres.
     telling = {number for number in cells if round(1000 * number) % 5 and abs(number) > 0.1}
+    telling = {number for number in telling if not 0.8 <= number <= 2.4}
     assert len(telling) > 1000
     _, numbers = contents(open_run.taps["marketing"].sent)
     assert 2_000_000 in numbers  # the market's size, which it does tell
