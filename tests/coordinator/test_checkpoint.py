@@ -90,7 +90,10 @@ def test_the_formats_keys_are_fixed(unbroken):
     with np.load(unbroken[-1][0]) as archive:
         assert archive.files == ["tree", "numbers"]
         document = json.loads(archive["tree"].tobytes())
-    assert (document["format"], [*document["checkpoint"]]) == (2, ["settings", "fingerprints", "progress"])
+    assert (document["format"], [*document["checkpoint"]]) == (
+        2,
+        ["settings", "fingerprints", "progress", "sample"],
+    )
     for path, keys in KEYS.items():
         entry = document["checkpoint"]["progress"]
         for key in path.split():
