@@ -39,7 +39,8 @@ KEYS = {
     "source terms": "fewest most withdrawn retired rounded prices ties",
     "plan": "designs prices retired bought volumes units bought_in characteristics unit_costs extra_costs "
     "hours binding bent tooling own_costs faults variants market plant",
-    "findings": "compromises easings profit_buying_nothing profit_counted_once why_nothing",
+    "findings": "compromises easings plan_buying_nothing profit_buying_nothing profit_counted_once "
+    "why_nothing",
 }
 
 
