@@ -21,6 +21,7 @@ _OPTIONS = {
     "mumps_scaling": 0,
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
     # By default Ipopt accepts steps that break the rows ten thousand times over, and leaps across the poles
     # of a formula to where no design is feasible.
     "theta_max_fact": 0.2,

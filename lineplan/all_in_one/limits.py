@@ -107,8 +107,7 @@ class Limits:
         )
 
     def bounds(self, routes: Mask) -> Array:
-        """The floors and the ceilings, each products x families; infinite where no rule of the family holds.
-        """
+        """The floors and the ceilings, each products x families; infinite where no rule holds."""
         ceilings = np.minimum(self._of_kinds, _lowest(routes, self._of_routes))
         floors = np.full_like(ceilings, -np.inf)
         for one, other, total in self._opposites:

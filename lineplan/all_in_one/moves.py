@@ -54,8 +54,7 @@ class Moves:
         return replace(line, routes=routes, shares=shares / totals)
 
     def rerouted(self, needed: float) -> Line | None:
-        """The line with cheaper routes opened and idle limits dropped, if that could gain what is `needed`.
-        """
+        """The line with cheaper routes opened and idle limits dropped, if that could gain the `needed`."""
         # Fractions of machines leave no design stranded on a dear route, so only whole ones can gain much.
         if (needed > 0 and self._line.purchase is None) or (line := self._routed(self._kept)) is None:
             return None
@@ -188,19 +187,26 @@ class Moves:
         premiums = (self._solution.hour_values - plant.hourly_cost) * plant.regular_hours
         idle = (plant.owned + bought > 0) & (premiums < 1e-3 * plant.capital_charge)
         changes = [*-one[bought > 0], *one[(likely | (bought > 0)) & ~idle]]
+        # A machine of another kind can stand in for one by giving the designs more room than the plant has.
+        rooms = np.where(self._usable, -self._breaches, -np.inf)[:, None]
+        most = np.where(self._problem.limits.by_operation, rooms, -np.inf).max(axis=2, initial=-np.inf)
+        roomier = (-self._breaches > most[:, model.route_operation] + TIGHT) & self._line.made[:, None]
+        frees = roomier.any(axis=0) @ one[model.route_machine] > 0
+        stands_in = (likely | frees) & ~idle
         changes += [
             one[new] - one[old]
             for old, new in permutations(range(len(bought)), 2)
-            if widely and bought[old] > 0 and (alike[old, new] or (likely[new] and not idle[new]))
+            if widely and bought[old] > 0 and (alike[old, new] or stands_in[new])
         ]
         for change in (each for each in changes if self._problem.allows(bought + each)):
             line = replace(self._line, purchase=bought + change)
             added = change[model.route_machine] > 0
             wanted = self._kept
-            if added.any() and not alike[np.ix_(change < 0, change > 0)].all():
+            lost = model.route_operation[(change[model.route_machine] < 0) & self._used.any(axis=0)]
+            if len(lost):
                 # Without the old machine the designs must change, and the new one is to give them room.
-                served = np.isin(model.route_operation, model.route_operation[added])
-                wanted = wanted & ~served
+                served = model.route_operation[added & (self._breaches <= MET).any(axis=0)]
+                wanted = wanted & ~np.isin(model.route_operation, np.setdiff1d(served, lost))
             yield ("buy", *(bought + change)), self._routed(wanted | added & (self._breaches <= MET), line)
             # A new machine may pay only once some product grows onto it.
             for product in np.flatnonzero(self._bent.any(axis=1))[:_CANDIDATES, None]:

@@ -127,8 +127,7 @@ class JointProblem:
         return bool((purchase <= self.most_bought).all() and not self.purchase_limits.broken(purchase).any())
 
     def crowded(self, offers: Array, made: Mask, slack: float = 0.0) -> Mask:
-        """Products x products: the pairs on sale that lie nearer than the least distance and `slack` of it.
-        """
+        """Products x products: the pairs on sale nearer than the least distance and `slack` of it."""
         if not self.distance:
             return np.zeros((self.products, self.products), dtype=bool)
         near: Mask = np.linalg.norm(offers[:, None, :-1] - offers[:, :-1], axis=2) < self.distance * (

@@ -100,6 +100,33 @@ def test_the_program_knows_the_keys_of_the_market_and_the_plant(tmp_path):
     assert result.relaxed_profit == pytest.approx(result.profit, rel=1e-3)
 
 
+def test_a_dear_machine_is_traded_for_a_cheap_one_of_another_kind(tmp_path):
+    """A fraction of the big press costs little, and a whole one more than a winder for longer, narrower
+    coils.
+    """
+    machines = (
+        "longest,widest\nPress,90000,1,5,5,0,1\nBig "
+        "press,200000,0,5,5,0,9\nWinder,90000,1,5,5,1.5,0\nLong winder,40000,0,5,5,9,0"
+    )
+    operations = (
+        'operations.punch = { seconds = "1", requires = ["spare <= machine.widest"] }\n'
+        'operations.wind = { seconds = "60", requires = ["length <= machine.longest"] }'
+    )
+    result = solve(
+        tmp_path,
+        1.0,
+        ("machines.csv", "thinnest,area\nOld,90000,1,5,5,{thick},1\nNew,40000,0,5,5,0,1", machines),
+        (
+            "engineering.toml",
+            'operations.wind = { seconds = "60", requires = ["wire >= machine.thinnest"] }',
+            operations,
+        ),
+        ("engineering.toml", 'size = "length"', 'size = "length * spare"'),
+        ("engineering.toml", "", 'rated = "size == 2.5"'),
+    )
+    assert (result.status, bought(result)) == ("converged", [0, 0, 0, 1])
+
+
 def test_changed_settings_are_solved_for(tmp_path):
     changed = solve(tmp_path, changes={"marketing": [Change(path=["market_size"], value=300000.0)]})
     edited = solve(tmp_path, 1.0, ("marketing.toml", "100000", "300000"))
