@@ -81,15 +81,15 @@ def test_a_resumed_run_ends_alike_and_does_not_sample_again(tmp_path, monkeypatc
 def test_options_and_whole_numbers_reach_the_function(tmp_path):
     keys = {
         "before": OPTIONS,
-        "variables": "ribs = { min = 1, max = 4, whole = true }",
-        "cost": "2 + 0.008*depth^2 + 0.15*ribs^2 + 2*body.density",
+        "variables": "ribs = { min = 1, max = 4, whole = true }\nbeads = { min = 1, max = 60, whole = true }",
+        "cost": "2 + 0.008*depth^2 + 0.15*ribs^2 + 2*body.density + 0.0005*beads^2",
     }
     body = (
-        'assert type(v["ribs"]) is int and (v["body"] == "thin") == (v["body.density"] == 1)\n'
-        'return {"litres": depth / 6 * v["body.density"] + v["ribs"] ** 0.5}'
+        'assert type(v["ribs"]) is type(v["beads"]) is int and (v["body"] == "thin") == (v["body.density"] == 1)\n'
+        'return {"litres": depth / 6 * v["body.density"] + v["ribs"] ** 0.5 + v["beads"] / 90}'
     )
     result = solve_here(bucket(tmp_path / "study", body, **keys), effort="quick")
-    formula = "depth / 6 * body.density + sqrt(ribs)"
+    formula = "depth / 6 * body.density + sqrt(ribs) + beads / 90"
     exact = solve_here(bucket(tmp_path / "formula", formula=formula, **keys), effort="quick")
     assert (result.simulation.failures, result.products[0].options) == (0, exact.products[0].options)
     assert result.profit == pytest.approx(exact.profit, rel=1e-4)

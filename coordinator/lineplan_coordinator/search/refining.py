@@ -100,7 +100,7 @@ class Refining(Cascade):
         for step in range(_MOST_STEPS if sampler.declared.continuous.any() else 0):
             if not (plan and source and await self._probe(plan, radius, (-1) ** step)):
                 break
-            reach = radius * self._units(plan.designs)
+            reach = radius * sampler.units(plan.designs)
             await sampler.share(np.array([plan.designs - reach, plan.designs + reach]))
             starts = (
                 [] if source.state.agreed(self.tolerance) else await closing.reopened(problem, plan, source)
@@ -124,12 +124,6 @@ class Refining(Cascade):
         await sampler.share()
         return surprise
 
-    def _units(self, designs: Array) -> Array:
-        """The size of a change that matters in each continuous variable."""
-        declared = self.sampler.declared
-        span = declared.high - declared.low
-        return np.minimum(span, np.abs(designs) + 0.05 * span) * declared.continuous
-
     async def _probe(self, plan: Plan, radius: float, side: int) -> bool:
         """Teach the surrogate the slopes at the plan's designs. False if the budget does not allow it."""
         sampler, declared = self.sampler, self.sampler.declared
@@ -143,7 +137,7 @@ class Refining(Cascade):
             return False
 
         def beside(length: float) -> Array:
-            steps = side * length * self._units(designs)
+            steps = side * length * sampler.units(designs)
             steps = np.where(
                 (designs + steps < declared.low) | (designs + steps > declared.high), -steps, steps
             )

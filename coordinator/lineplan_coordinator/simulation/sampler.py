@@ -147,6 +147,12 @@ class Sampler:
         self._latest, self._fitted = found.surrogate, len(asked)
         return found.surprise
 
+    def units(self, designs: Array) -> Array:
+        """The size of a change that matters in each continuous variable."""
+        declared = self.declared
+        span = declared.high - declared.low
+        return np.minimum(span, np.abs(designs) + 0.05 * span) * declared.continuous
+
     def unfitted(self) -> Array:
         """The designs that have been called since the last fit."""
         return np.array(list(self.calls.replies))[self._fitted :]

@@ -37,12 +37,11 @@ class DesignSpace:
         )
         self.listed = {index: np.array(v.values) for index, v in enumerate(variables) if v.values}
 
-        # Conditions and the user's own function have no meaning between whole values.
+        # Conditions have no meaning between whole values.
         compared = {name for condition in _conditions(product) for name in condition}
         self.relaxed = np.zeros(len(bounds), dtype=bool)
         self.relaxed[: len(variables)] = [
-            v.whole and v.high - v.low >= _FEW_VALUES and v.name not in compared and not product.simulation
-            for v in variables
+            v.whole and v.high - v.low >= _FEW_VALUES and v.name not in compared for v in variables
         ]
         smooth = self.relaxed | ~self.whole
         smooth[list(self.listed)] = False

@@ -43,7 +43,7 @@ def _wrong_slopes(model: DesignModel, caller: Caller, request: Audit) -> list[st
     for column, index in enumerate(space.continuous.tolist()):
         for side, step in enumerate(_STEP * unit[column] * np.array([-1, 1])):
             moved = design + step * (np.arange(len(design)) == index)
-            if space.low[index] <= moved[index] <= space.high[index]:
+            if space.low[index] <= moved[index] <= space.high[index] and not space.whole[index]:
                 outputs = caller.outputs(model.product, moved).values
                 sides[side, :, column] = np.nan if outputs is None else (outputs - request.outputs) / step
     low, high = np.fmin(*sides), np.fmax(*sides)

@@ -57,7 +57,7 @@ class SimulatingEngineering(Engineering):
                 outputs=list(declared.outputs),
                 low=space.low[:count],
                 high=space.high[:count],
-                continuous=np.isin(np.arange(count), space.continuous).astype(float),
+                continuous=(np.isin(np.arange(count), space.continuous) & ~space.whole[:count]).astype(float),
                 inputs=self._simulator.inputs.count,
                 derivatives=declared.derivatives is not None,
             ),
@@ -133,6 +133,7 @@ class SimulatingEngineering(Engineering):
         points = np.concatenate([request.design, last.design.variables[:, count:]], axis=1)
         held = np.zeros(points.shape, dtype=bool)
         held[:, model.defining] = request.adopted > 0
+        held |= model.space.relaxed
         kind = kind._replace(low=np.where(held, points, kind.low), high=np.where(held, points, kind.high))
         enforced = kind.rules | (last.used @ model.route_limits)
         with self._simulator.knowing(request.design, request.results):

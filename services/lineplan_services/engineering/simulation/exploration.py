@@ -41,7 +41,8 @@ def explore(model: DesignModel, count: int, batch: int, guided: bool) -> Array:
     misses = np.where(found.violation > 10 * _TOLERANCE, found.violation, 0.0)
     order = np.argsort(misses, kind="stable")[:count]
     order = order[np.isfinite(misses[order])] if np.isfinite(misses).any() else order
-    designs: Array = found.variables[order, : len(space.names)]
+    points = np.where(space.relaxed, found.variables.round(), found.variables)
+    designs: Array = points[order, : len(space.names)]
     return designs
 
 

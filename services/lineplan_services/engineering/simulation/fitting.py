@@ -26,6 +26,8 @@ _APART = 1e-4  # calls nearer than this in the scaled inputs tell a smooth outpu
 _WILD = 0.6  # of a rule's terms. Beyond such a breach no plan lies, and outputs may have poles.
 _CALLS_FOR_AN_INPUT = 4  # that are kept however wild they are
 _SAFE = -0.5  # a failure is a surprise where the risk was under this, and so not on a region's edge
+_LEAST_SPREAD = 0.2  # of an output's size, since one that an equality holds has no spread of its own
+_ONE_SIGN = 0.8  # an output with one sign this often may be fitted in logarithms, without the other calls
 _MOVED = 0.05  # how far a scaled variable must have gone, to show that it has no effect
 _NEAR = 0.3  # within this distance of a focus, a smooth output is followed ever more closely
 
@@ -64,7 +66,8 @@ def approximate(model: DesignModel, simulator: Simulator, request: Approximate) 
         some = _spread(scaled, away, 0.0)
         risk = classify(inputs.of(points[some]), results[some, -1])
 
-    spreads = np.fmax(results[tame, :-1].std(axis=0), 1e-6 * np.abs(results[tame, :-1]).max(axis=0) + 1e-300)
+    spreads = results[tame, :-1].std(axis=0)
+    spreads = np.fmax(spreads, _LEAST_SPREAD * np.abs(results[tame, :-1]).mean(axis=0) + 1e-300)
     errors = np.nan_to_num(np.abs(expected - results[new])[:, :-1] / spreads, nan=1.0).max(axis=-1)
     errors = np.where(results[new, -1] > 0, expected[:, -1] < _SAFE, np.minimum(errors, 1))
     return Approximation(
@@ -111,25 +114,30 @@ def _fit(
     inputs: Inputs, points: Array, values: Array, closeness: Array, previous: Fitted, settled: bool
 ) -> Fitted:
     """A fit that is `settled` keeps its form, since its sample now crowds around the plans."""
-    sign = float(np.sign(values[0])) if (values * np.sign(values[0]) > 0).all() else 0.0
-    first = np.append(np.zeros(inputs.count), np.log(_FIRST_NUGGET))
-    forms = [(False, 0.0), (True, sign)]
+    sign = float(np.sign(np.median(values)))
+    sign *= (sign * values > 0).mean() >= _ONE_SIGN
+    forms = list(dict.fromkeys([(False, 0.0), (True, 0.0), (True, sign)]))
     if settled and len(previous.tuned) and previous.sign in (0.0, sign):
         forms = [(previous.logarithmic, previous.sign)]
-    tried: list[tuple[float, int, Array, Array, Array]] = []
-    for logarithmic, signed in forms:
-        scaled, taken = inputs.of(points, logarithmic), np.log(signed * values) if signed else values
-        known = len(previous.tuned) and (logarithmic, signed) == (previous.logarithmic, previous.sign)
+    usual = np.flatnonzero(sign * values > 0) if sign else np.arange(len(values))
+    first, compared = np.append(np.zeros(inputs.count), np.log(_FIRST_NUGGET)), usual[:_MOST_TUNED]
+
+    def taken(rows: Indices, logarithmic: bool, signed: float) -> tuple[Array, Array]:
+        return inputs.of(points[rows], logarithmic), np.log(signed * values[rows]) if signed else values[rows]
+
+    tried: list[tuple[float, int, Array]] = []
+    for form in forms:
+        known = len(previous.tuned) and form == (previous.logarithmic, previous.sign)
+        scaled, fitted = taken(compared, *form)
         tuned, deviance = tune(
-            scaled[:_MOST_TUNED],
-            taken[:_MOST_TUNED],
-            previous.tuned if known else first,
-            _RETUNING if known else _FIRST_TUNING,
+            scaled, fitted, previous.tuned if known else first, _RETUNING if known else _FIRST_TUNING
         )
-        # The Jacobian of the logarithm makes the two forms' likelihoods comparable, in any units.
-        spare = min(len(values), _MOST_TUNED) - np.linalg.matrix_rank(scaled[:_MOST_TUNED] - scaled[0]) - 1
-        deviance += 2 * spare * float(taken[:_MOST_TUNED].mean()) * abs(signed)
-        tried.append((deviance, len(tried), scaled, taken, tuned))
-    _, best, scaled, taken, tuned = min(tried)
-    nuggets = np.maximum(np.exp(tuned[-1]) * closeness, LEAST_NUGGET)
-    return Fitted(regress(scaled, taken, np.exp(tuned[:-1]), nuggets), *forms[best], tuned)
+        # The Jacobian of the logarithm makes the forms' likelihoods comparable, in any units.
+        spare = len(compared) - np.linalg.matrix_rank(scaled - scaled[0]) - 1
+        tried.append((deviance + 2 * spare * float(fitted.mean()) * abs(form[1]), len(tried), tuned))
+        if deviance == -np.inf:  # it is exact
+            break
+    _, best, tuned = min(tried)
+    rows = usual if forms[best][1] else np.arange(len(values))
+    nuggets = np.maximum(np.exp(tuned[-1]) * closeness[rows], LEAST_NUGGET)
+    return Fitted(regress(*taken(rows, *forms[best]), np.exp(tuned[:-1]), nuggets), *forms[best], tuned)
