@@ -135,7 +135,8 @@ def test_a_dask_worker_with_another_version_is_named(empty_dask, tmp_path):
         join(empty_dask.address)
 
 
-def test_a_sweep_with_a_noisy_simulation_matches_the_local_one(dask, tmp_path, capfd):
+def test_a_sweep_with_a_noisy_simulation_matches_the_local_one(dask, tmp_path, capfd, monkeypatch):
+    monkeypatch.setenv("LINEPLAN_CACHE", "off")  # or the cluster would find every call made
     study = simulated(
         tmp_path,
         "from pathlib import Path\nimport scaling\n"

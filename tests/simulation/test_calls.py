@@ -85,7 +85,8 @@ def test_options_and_whole_numbers_reach_the_function(tmp_path):
         "cost": "2 + 0.008*depth^2 + 0.15*ribs^2 + 2*body.density + 0.0005*beads^2",
     }
     body = (
-        'assert type(v["ribs"]) is type(v["beads"]) is int and (v["body"] == "thin") == (v["body.density"] == 1)\n'
+        'assert type(v["ribs"]) is type(v["beads"]) is int\n'
+        'assert (v["body"] == "thin") == (v["body.density"] == 1)\n'
         'return {"litres": depth / 6 * v["body.density"] + v["ribs"] ** 0.5 + v["beads"] / 90}'
     )
     result = solve_here(bucket(tmp_path / "study", body, **keys), effort="quick")

@@ -18,6 +18,7 @@ def migrated(stored: Document, problem: Problem) -> Document:
         "profit_buying_nothing": None,
         "profit_counted_once": None,
         "why_nothing": "",
+        "plan_buying_nothing": None,
     }
     return {
         **{
