@@ -30,7 +30,7 @@ from lineplan_coordinator.line.problem import Problem
 from lineplan_coordinator.line.trial import HOUR_PREMIUMS, Trial
 from lineplan_coordinator.search.explaining import near_copies
 from lineplan_coordinator.search.pool import look_alike
-from lineplan_coordinator.search.progress import Findings, Level, Progress
+from lineplan_coordinator.search.progress import Findings, Progress
 from lineplan_coordinator.search.tuning import SEARCH_TOLERANCE, plan_tolerance
 from lineplan_protocol.department import Array
 
@@ -240,7 +240,7 @@ def _starts_at_best(problem: Problem, plan: Plan, progress: Progress) -> int:
 def assemble(problem: Problem, progress: Progress, request: RunRequest, ending: tuple[str, str]) -> Result:
     plan, source, market, study = progress.plan, progress.source, problem.market, request.study._file
     assert plan is not None
-    findings, relaxed = progress.findings or Findings(), next(iter(progress.pools[Level.RELAXED]), None)
+    findings, relaxed = progress.findings or Findings(), progress.best_relaxed
     relaxed_profit = progress.relaxed_profit if relaxed is None else relaxed.profit
     none_share, *competitor_shares = (plan.market.others / market.market_size).tolist()
     existing = zip(

@@ -28,7 +28,7 @@ STUDY = [
 STAGES = ["starts", "moves", "whole machines", "rounding", "exact plan", "explaining", "done"]
 # Changing these needs a new format, and a migration.
 KEYS = {
-    "": "stage steps trials catalogue pools starts best_start restarts restart_bar widened plan source "
+    "": "stage steps trials catalogue pools starts best_start restarts earlier widened plan source "
     "purchases faults shortfall findings revisions relaxed_profit stage_profits history",
     "pools": "relaxed whole_machines rounded",
     "catalogue": "memory characteristics unit_costs own_costs hours untooled absent defining kinds",

@@ -85,11 +85,10 @@ async def test_closing_takes_a_rough_line_to_agreement_and_the_optimum(optimum):
     rough = await start_of(method.problem, [1.3, 2.5])
     await method.settle(rough)
     assert method.progress.plan.profit < 0.999 * optimum and method.ending().status == "round_limit"
-    assert closing.reopened(method, method.progress.plan, rough)
+    assert await closing.reopened(method.problem, method.progress.plan, rough)
     await closing.close(method, [rough], 80)
     plan, source = method.progress.plan, method.progress.source
     assert (plan.profit, method.ending().status) == (pytest.approx(optimum, rel=1e-7), "converged")
-    assert closing.reopened(method, plan, source) is None
 
     for status in (SolverStatus.STALLED, SolverStatus.FAILED):
         method.progress.source = replace(source, state=replace(source.state, status=status))

@@ -7,6 +7,8 @@ from lineplan_protocol.department import Array
 
 MEMORY = 8  # steps. More adds little, since the weights change about this often.
 _LONGEST = 30.0  # an extrapolation's length, in plain steps
+_DRIFT = 0.05  # a step that differs from the last by less than this share of it merely repeats it
+_STRIDE_GROWTH = 3.0
 
 
 class Anderson:
@@ -14,15 +16,13 @@ class Anderson:
         self._residual_changes, self._image_changes = np.zeros((2, rows, MEMORY, size))
         self._residual, self._image = np.zeros((2, rows, size))
         self._has_last, self._slot = np.zeros(rows, dtype=bool), 0
+        self._stride = np.zeros(rows)
 
     def keep(self, rows: NDArray[np.bool_]) -> None:
         """Go on with only some of the iterations."""
         self._residual_changes, self._image_changes = self._residual_changes[rows], self._image_changes[rows]
-        self._residual, self._image, self._has_last = (
-            self._residual[rows],
-            self._image[rows],
-            self._has_last[rows],
-        )
+        self._residual, self._image = self._residual[rows], self._image[rows]
+        self._has_last, self._stride = self._has_last[rows], self._stride[rows]
 
     def extrapolate(self, point: Array, image: Array, restart: NDArray[np.bool_]) -> Array:
         """The change to `image`, the iteration's answer to `point`, that should bring it nearer the end.
@@ -34,12 +34,9 @@ class Anderson:
             changes[restart] = self._image_changes[restart] = 0.0
         changes[:, self._slot] = (residual - self._residual) * known
         self._image_changes[:, self._slot] = (image - self._image) * known
-        self._residual, self._image, self._has_last, self._slot = (
-            residual,
-            image,
-            ~restart,
-            (self._slot + 1) % MEMORY,
-        )
+        bend = np.vecdot(changes[:, self._slot], changes[:, self._slot])
+        self._residual, self._image, self._has_last = residual, image, ~restart
+        self._slot = (self._slot + 1) % MEMORY
 
         gram, size = changes @ changes.mT, np.vecdot(residual, residual)
         diagonal = gram.reshape(len(gram), -1)[:, :: MEMORY + 1]
@@ -49,4 +46,10 @@ class Anderson:
         onward = np.vecdot(change, residual) + size > 0
         length = np.sqrt(np.vecdot(change, change)) + 1e-300
         shortened: Array = change * (onward * np.minimum(length, _LONGEST * np.sqrt(size)) / length)[:, None]
-        return shortened
+
+        # Where no department can give way until a multiplier has risen far, every step is the same, and
+        # differences say nothing. So the strides grow until one of them gives.
+        drifting = known[:, 0] & (bend < _DRIFT**2 * size)
+        self._stride = np.minimum(_STRIDE_GROWTH * (self._stride + 1), _LONGEST) * drifting
+        striding = drifting & (np.vecdot(shortened, residual) < self._stride * size)
+        return np.where(striding[:, None], self._stride[:, None] * residual, shortened)

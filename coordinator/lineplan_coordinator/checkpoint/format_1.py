@@ -42,7 +42,7 @@ def migrated(stored: Document, problem: Problem) -> Document:
         "starts": [],
         "best_start": next(iter(whole or relaxed), None),  # where the paper's method kept its one trial
         "restarts": 0,
-        "restart_bar": None,
+        "earlier": [],
         "plan": stored["plan"] and _plan(stored["plan"], problem),
         "source": stored["source"] and _trial(stored["source"], problem),
         "purchases": [],

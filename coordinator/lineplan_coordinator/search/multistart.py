@@ -90,7 +90,8 @@ class Multistart(Method):
             trial if trial.profit > enough else replace(trial, explored=explored) for trial in finishers
         ]
         merge(self.problem, pool, marked, 3 * self.effort.width)
-        if pool and pool[0].profit > enough:
+        plan = self.progress.plan
+        if pool and pool[0].profit > max(enough, plan.profit if plan else -np.inf):
             await self.settle(pool[0])
         return ended
 
@@ -139,7 +140,6 @@ class Multistart(Method):
         self.progress.catalogue = await compile_catalogue(
             problem, self.new_seed(), idle, Terms.open(problem).lacking(problem)
         )
-        await self.add_to_catalogue(self.progress.pools[Level.RELAXED])
 
     async def add_to_catalogue(self, trials: Sequence[Trial]) -> None:
         """Designs that have been coordinated are better than any that were only wished for."""
@@ -155,16 +155,15 @@ class Multistart(Method):
         problem, progress, pool = self.problem, self.progress, self.progress.pools[Level.RELAXED]
         if not problem.products:
             return CLOSING
-        before = pool[0].profit + tuning.GAIN * pool[0].revenue if pool else None
         await self.renew_catalogue()
         trials = await self.fresh_starts(
-            self.views(Terms.open(problem), self.effort.starts, varied=bool(pool))
+            self.views(Terms.open(problem), self.effort.starts, varied=bool(progress.earlier))
         )
         trials = self.track.enter(
             [replace(trial, origin=number) for number, trial in enumerate(trials, len(progress.starts) + 1)]
         )
         if not trials:
-            return MOVES if pool else CLOSING
+            return MOVES if progress.earlier else CLOSING
         if progress.plan is None:  # a first plan at once, so that an early stop has one to keep
             await self.settle(trials[0])
         ended = await self.race_into(Level.RELAXED, trials, self.effort.width + 1)
@@ -172,8 +171,7 @@ class Multistart(Method):
             on_sale(problem, trial) for trial in sorted(ended, key=lambda trial: trial.origin)
         ]
         progress.best_start = progress.best_start or ended[0]
-        progress.restart_bar = before
-        return MOVES if pool else CLOSING
+        return MOVES if pool or progress.earlier else CLOSING
 
     def unexplored(self, level: Level, within: float, depth: int = 1) -> list[int]:
         """A new leader alone, since a gain may soon outdate the rest; and then all that are near it at once.
@@ -213,16 +211,24 @@ class Multistart(Method):
         await self.race_into(level, self.track.enter(starts) + unfinished, effort.width, explored)
 
     async def move(self) -> str:
-        progress, level = self.progress, Level.RELAXED
-        if self.spent(level):
-            return self.after(level)
-        if indices := self.unexplored(level, tuning.RUNNER_UP, self.effort.depth):
-            await self.explore(level, indices)
-            return MOVES
-        paid = progress.restart_bar is None or progress.pools[level][0].profit > progress.restart_bar
-        if progress.restarts < self.effort.restarts and (paid or self.options.effort == "thorough"):
-            progress.restarts += 1
+        """Climb from the best start. Then start afresh, until two climbs end at the same best line."""
+        progress, level, effort = self.progress, Level.RELAXED, self.effort
+        pool, earlier = progress.pools[level], progress.earlier
+        lead = (pool[0].profit - earlier[0].profit) / earlier[0].revenue if pool and earlier else np.inf
+        confirmed = abs(lead) < tuning.SAME_SUMMIT
+        if pool and not (confirmed or self.spent(level)):
+            within, depth = (tuning.RUNNER_UP, effort.depth) if lead > 0 else (0.0, 1)
+            if indices := self.unexplored(level, within, depth):
+                await self.explore(level, indices)
+                return MOVES
+        merge(self.problem, earlier, pool, 3 * effort.width)
+        wanted = not confirmed or self.options.effort == "thorough"
+        if wanted and progress.restarts < effort.restarts and not self.spent(level):
+            progress.restarts, pool[:] = progress.restarts + 1, []
             return STARTS
+        pool[:], progress.earlier = earlier, []
+        if progress.restarts:
+            await self.add_to_catalogue(pool)
         return self.after(level)
 
     async def refine(self, level: Level) -> str:

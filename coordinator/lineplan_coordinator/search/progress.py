@@ -73,7 +73,7 @@ class Progress:
     )  # the surveyed characteristics at which each start ended
     best_start: Trial | None = None
     restarts: int = 0
-    restart_bar: float | None = None  # the profit that the last set of starts had to beat to have paid
+    earlier: list[Trial] = field(default_factory=list)  # the best relaxed lines before the present restart
     widened: list[list[float]] = field(default_factory=list)  # purchases whose neighbours have been tried
     plan: Plan | None = None  # the best that passed every check
     source: Trial | None = None  # the coordination that the plan came from
@@ -85,6 +85,10 @@ class Progress:
     relaxed_profit: float | None = None  # for a method that keeps no relaxed trial
     stage_profits: dict[str, float] = field(default_factory=dict)
     history: list[Entry] = field(default_factory=list)
+
+    @property
+    def best_relaxed(self) -> Trial | None:
+        return max([*self.pools[Level.RELAXED], *self.earlier], key=lambda trial: trial.profit, default=None)
 
     def snapshot(self) -> "Progress":
         """Steps replace what the lists hold and never change it, so copying the lists is enough."""

@@ -10,6 +10,7 @@ from lineplan_coordinator.admm.coordination import coordinate
 from lineplan_coordinator.admm.step import Indices, States
 from lineplan_coordinator.events import Entry, Listener, RoundEnded, ignore
 from lineplan_coordinator.line.problem import Problem
+from lineplan_coordinator.line.rationing import Rationing
 from lineplan_coordinator.line.responders import responders
 from lineplan_coordinator.line.trial import Trial
 from lineplan_coordinator.search import tuning
@@ -85,7 +86,10 @@ class Track:
         problem = problem or self.problem
         network, names = problem.network, np.array([(trial.number, trial.parent) for trial in trials])
 
+        rationing = Rationing(problem, trials)
+
         def observe(running: Indices, states: States) -> NDArray[np.bool_] | None:
+            states = states._replace(misfit=rationing.misfits(running, states))
             figures = *names[running].T, states.rounds, -states.objective, states.gap, states.dual_residual
             entries = [
                 Entry(stage, *row) for row in zip(*(column.tolist() for column in figures), strict=True)
@@ -109,7 +113,11 @@ class Track:
             rounds,
             observe,
         )
-        return [replace(trial, state=state) for trial, state in zip(trials, ends, strict=True)]
+        misfits = rationing.misfits(np.arange(len(ends)), States.of(ends)).tolist()
+        return [
+            replace(trial, state=replace(state, misfit=misfit))
+            for trial, state, misfit in zip(trials, ends, misfits, strict=True)
+        ]
 
     async def race(
         self, stage: str, trials: Sequence[Trial], winners: int, to_beat: float = -np.inf

@@ -23,6 +23,7 @@ HOPELESS = 1e-3  # behind the best plan, for a line that is being closed
 GAIN = 5e-5  # less does not keep the search going, being about the error of an estimate
 TWIN_PROFIT = 8 * GAIN  # lines nearer than this in profit and
 TWIN_DISTANCE = 0.1  # this in every surveyed range are the same line
+SAME_SUMMIT = 3 * GAIN  # two climbs that end this near in profit confirm each other
 RUNNER_UP = 3e-3  # a line this near the best may overtake it after one move
 NEGLIGIBLE_LOSS = 7e-4  # to whole machines or rounding: no move could win back enough to matter
 COSTLY_LOSS = 2e-3  # from here, whole machines shape the designs, so other purchases get fresh lines
@@ -86,7 +87,7 @@ class Effort:
     depth: int  # batches of moves that must fail before a line counts as the best in its neighbourhood
     width: int  # lines that are pursued at once
     purchases: int  # alternatives to the integer program's best
-    restarts: int = 0  # further sets of starts, each of which is tried only if the last one paid
+    restarts: int = 0  # further climbs from fresh starts, at most
 
 
 EFFORTS = ("quick", "normal", "thorough")
@@ -103,7 +104,7 @@ def effort_for(products: int, rugged: bool, level: str = "normal") -> Effort:
     elif products > 32:
         effort = Effort(rounds, starts=6, moves=8, depth=2, width=1, purchases=2)
     elif rugged:
-        effort = Effort(3 * rounds, starts=16, moves=16, depth=2, width=3, purchases=3, restarts=2)
+        effort = Effort(3 * rounds, starts=16, moves=16, depth=2, width=3, purchases=3, restarts=3)
     else:
         effort = Effort(rounds, starts=12, moves=12, depth=1 if products <= 4 else 3, width=2, purchases=3)
     if level == "quick":

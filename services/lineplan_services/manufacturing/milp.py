@@ -32,6 +32,8 @@ _INTEGER_OPTIONS: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
 }
+# On a small program, these take three times as long as the branching that they would save.
+_SUB_PROGRAMS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost")
 
 
 class Solution(NamedTuple):
@@ -131,7 +133,7 @@ def _branch_and_cut(solver: Any, integers: NDArray[np.int32], low: Array, high: 
     solver.clearSolver()
     solver.changeColsBounds(len(integers), integers, low, high)
     solver.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
-    _set(solver, _INTEGER_OPTIONS)
+    _set(solver, _INTEGER_OPTIONS | dict.fromkeys(_SUB_PROGRAMS, solver.getNumRow() > _PRESOLVED_ROWS))
     status = _run(solver)
     if status in ("kInfeasible", "kUnboundedOrInfeasible"):  # every column is bounded
         return Solution(None, np.inf, True)
