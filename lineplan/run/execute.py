@@ -122,11 +122,11 @@ async def execute(
     result = await analysed(result, method, request, brief, watcher, stopped=stop is not None)
     result = with_simulation(result, problem.sampler)
     result = replace(result, seconds=round(time.monotonic() - request.asked_at, 3))
-    watcher.status.update(stage="done", best_profit=result.profit, links={})
-    if progress.source:  # the last round may have been a side search's
+    watcher.status.update(stage="done", best_profit=result.profit)
+    if progress.source and progress.source.state.rounds:  # the last round may have been a side search's
         network, state = problem.network, progress.source.state
         gaps = abs(state.values[network.targets] - state.values[network.responses]) / state.scales
-        watcher.status["links"] = network.largest_by_link(gaps)
+        watcher.status.update(gap=state.gap, links=network.largest_by_link(gaps))
     if request.out:
         _write(result, progress.history, request.out)
     return result

@@ -24,6 +24,7 @@ from lineplan_coordinator.line.plan import Plan, process_sheet
 from lineplan_coordinator.line.problem import Problem
 from lineplan_coordinator.methods.evaluation import Evaluation
 from lineplan_coordinator.search.method import Options
+from lineplan_coordinator.simulation.sampler import Sampler
 from lineplan_protocol.codec import encode
 from lineplan_protocol.department import Array, Departments, Payload
 from lineplan_protocol.errors import RunError
@@ -46,6 +47,7 @@ class Evaluator:
         self._opened: Future[tuple[asyncio.AbstractEventLoop, Departments]] = Future()
         self._opened.set_running_or_notify_cancel()
         self._problem: tuple[object, Problem] | None = None
+        self._samplers: dict[str, Sampler] = {}  # by case: a simulation is called once for each design
         hosting = local_hosting(study, 1, None, None, None)
         self.ended = in_thread(lambda: host(hosting, self._stay_open, self._watcher))
 
@@ -77,7 +79,9 @@ class Evaluator:
         assert line is not None
         if self._problem is None or self._problem[0] != terms:
             self._problem = None  # a setup that fails leaves the departments fit for neither
-            self._problem = terms, await open_problem(departments, request.study, request.brief())
+            sampler = self._samplers.setdefault(request.case, Sampler(searching=False))
+            brief = replace(request.brief(), sampler=sampler)
+            self._problem = terms, await open_problem(departments, request.study, brief)
         problem = holding_purchase(self._problem[1], request.purchase)
         method = Evaluation(problem, Options(), decisions_of(problem, line))
         plan = method.progress.plan = await _plan(problem, line, all_demand)

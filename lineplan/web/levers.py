@@ -119,9 +119,9 @@ def _product(study: Study, market: "Market", product: "Product") -> list[Lever]:
 
 def _size(market: "Market") -> list[Lever]:
     return [
-        Lever(("scenarios", each.name, "market_size"), f"buyers in {each.name}", each.market_size, low=0)
+        Lever(("scenarios", each.name, "market_size"), each.name, each.market_size, low=0)
         for each in market.scenarios
-    ] or [Lever(("market_size",), "potential buyers", market.market_size, low=0)]
+    ] or [Lever(("market_size",), "buyers", market.market_size, low=0)]
 
 
 def _competitors(study: Study, market: "Market") -> dict[str, list[Lever]]:

@@ -34,13 +34,14 @@ def _stamps(folder: Path) -> dict[Path, tuple[int, int]]:
 
 
 class StudyWatch:
-    def __init__(self, folder: Path, on_checked: Callable[[], None]) -> None:
-        self.folder, self._on_checked = folder, on_checked
+    def __init__(self, folder: Path, on_change: Callable[[], None]) -> None:
+        """`on_change` is called when a check begins, and when it ends."""
+        self.folder, self._on_change = folder, on_change
         self.study: Study | None = None  # as study.toml last read
         self.levers: dict[str, Levers] = {}  # by case, as the study last passed
         self.problems: list[str] = []
         self.warnings: list[str] = []
-        self.checking, self.version = True, 0
+        self.checking = True
         self._check: asyncio.Future[tuple[list[str], dict[str, Levers]]] | None = None
         self._read_name()
 
@@ -72,11 +73,12 @@ class StudyWatch:
             if (stamps := _stamps(self.folder)) != checked:
                 checked, self.checking = stamps, True
                 self._read_name()
+                self._on_change()
                 self._check = in_thread(self._examine)
                 try:
                     (self.warnings, self.levers), self.problems = await asyncio.shield(self._check), []
                 except Exception as error:
                     self.warnings, self.problems = [], problems_of(error)
-                self.checking, self.version = False, self.version + 1
-                self._on_checked()
+                self.checking = False
+                self._on_change()
             await asyncio.sleep(_LOOK_SECONDS)

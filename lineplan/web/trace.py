@@ -18,6 +18,7 @@ class ProgressStatus(BaseModel):
     round: int | None = None
     gap: FiniteFloat | None = None
     best_profit: FiniteFloat | None = None
+    calls: int | None = None  # of a simulation
     links: dict[str, FiniteFloat | None] = {}  # keyed "SETTER -> RESPONDER: LINK"
 
 

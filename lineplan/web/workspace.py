@@ -18,6 +18,7 @@ from lineplan.web.views import editor, outcome, plans, solve, study
 from lineplan.web.what_if import WhatIf
 from lineplan_protocol.errors import RunError, StudyError
 
+_GLANCE_SECONDS = 0.1
 _ANSWER_SECONDS = 1.0  # that a change waits for its figures; later ones come with the next question
 
 
@@ -26,11 +27,11 @@ class Workspace:
         """`named` is the study as the command line gave it."""
         self.tabs = {"solve": "Solve", "plans": "Plans", "what-if": "What if"}
         self._named, self._results = named, Results(out, folder)
-        self._watch = StudyWatch(folder, self._study_checked)
+        self._watch = StudyWatch(folder, self._study_changed)
         self._solve: Solve | None = None
         self._evaluators: list[Evaluator] = []  # all but the last are closing
         self._evaluator: Evaluator | None = None
-        self._what_ifs: dict[tuple[str, float], WhatIf] = {}
+        self._what_ifs: dict[str, WhatIf] = {}
         self._last_asked = ""  # the plan whose what-if was last on show
 
     @property
@@ -52,7 +53,9 @@ class Workspace:
             await run.task
             ending = f"Its best plan is in {run.request.out}." if run.result else " ".join(run.problems)
             print(f"The solve was stopped. {ending}", file=sys.stderr)
-        await asyncio.gather(self._watch.close(), *(each.ended for each in self._evaluators))
+        await asyncio.gather(
+            self._watch.close(), *(each.ended for each in self._evaluators if not each.ended.done())
+        )
 
     def regions(self, call: Call) -> list[Region]:
         watch, (place, _, keys) = self._watch, call.route.partition("/")
@@ -131,9 +134,12 @@ class Workspace:
                 if self._watch.checking
                 else f'The study no longer has the case "{case}". Choose another plan under Plans.'
             )
-        if (known := (stored.key, stored.written)) not in self._what_ifs:
-            self._what_ifs[known] = WhatIf(Draft(stored.result, self._watch.levers[case]), self._evaluate)
-        return stored, self._what_ifs[known]
+        asked = self._what_ifs.get(stored.key)
+        # A run replaces its first copy of a result. That must not take the user's changes with it.
+        if asked is None or (asked.draft.plan is not stored.result and asked.draft.untouched):
+            draft = Draft(stored.result, self._watch.levers[case])
+            asked = self._what_ifs[stored.key] = WhatIf(draft, self._evaluate)
+        return stored, asked
 
     def _what_if_regions(self, client: str, key: str) -> list[Region]:
         try:
@@ -144,7 +150,9 @@ class Workspace:
         answer = asked.version, asked.answered
         return [
             Region(
-                VIEW, partial(editor.editor, stored, asked.draft), (stored[:3], asked.form_version(client))
+                VIEW,
+                partial(editor.editor, stored, asked.draft),
+                (stored[:3], id(asked), asked.form_version(client)),
             ),
             Region("verdict", partial(outcome.verdict, asked), answer),
             Region("outcome", partial(outcome.outcome, asked), answer),
@@ -173,6 +181,8 @@ class Workspace:
         return "solve"
 
     async def _evaluate(self, draft: Draft) -> Evaluated:
+        while self._watch.checking:
+            await asyncio.sleep(_GLANCE_SECONDS)
         request = draft.evaluation(self._watch.sound_study())
         if self._evaluator is None or self._evaluator.ended.done():
             self._evaluator = Evaluator(request.study)
@@ -193,7 +203,7 @@ class Workspace:
             self._evaluator.close()
         self._evaluator = None
 
-    def _study_checked(self) -> None:
+    def _study_changed(self) -> None:
         self._close_evaluator()
         for asked in self._what_ifs.values():
             draft = asked.draft

@@ -16,6 +16,8 @@ export function start() {
     send(null);
   });
   document.addEventListener("visibilitychange", () => document.hidden || send(null));
+  document.getElementById("refusal").addEventListener("click", () => tell([]));
+  document.addEventListener("keydown", ({ key }) => key === "Escape" && tell([]));
   send(null);
 }
 

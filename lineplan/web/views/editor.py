@@ -96,7 +96,7 @@ def _product(draft: Draft, product: DraftProduct, number: int) -> Html:
     shown = 1 if len(draft.products) > _OPEN_PRODUCTS else len(rows) if len(rows) <= _OPEN_FIELDS else chosen
     edited = any(draft.field(lever, product).changed for lever in draft.levers.product[shown:])
     return _card(
-        title if product.planned else f"{title}, added",
+        title,
         button("Remove", "remove", product.key, kind="plain", named=f"Remove product {number}"),
         rows[:shown],
         fold("Design", rows[shown:], opened=edited) if rows[shown:] else None,
@@ -111,7 +111,13 @@ def _card(title: str, tool: Content, *content: Content, kind: str = "card") -> H
 
 def _shelf(draft: Draft) -> Content:
     levers = draft.levers
-    cards = [_card("Size", None, [_row(draft.field(lever), "Market") for lever in levers.size])]
+    cards = [
+        _card(
+            "Size",
+            element("small", "potential buyers"),
+            [_row(draft.field(lever), "Market") for lever in levers.size],
+        )
+    ]
     for name, (price, *others) in levers.competitors.items():
         fields = [draft.field(lever) for lever in others]
         rest = fold(
@@ -120,7 +126,7 @@ def _shelf(draft: Draft) -> Content:
         cards.append(_card(name, element("small", "competitor"), _row(draft.field(price), name), rest))
     for name, (kept, price) in levers.existing.items():
         rows = _row(draft.field(kept), name, holdable=True), _row(draft.field(price), name)
-        cards.append(_card(name, element("small", "ours, existing"), rows))
+        cards.append(_card(name, element("small", "ours, existing"), rows, kind="card existing"))
     note = "A change here always holds." + " Optimizing may bring a retired product back." * bool(
         levers.existing
     )
@@ -157,7 +163,13 @@ def _row(field: Field, owner: str, holdable: bool = False) -> Html:
         aria_label=f"Hold {label}",
         title="Hold",
     )
-    name = element("label", lever.label, " ", element("small", lever.unit), for_=f"field-{field.name}")
+    name = element(
+        "label",
+        lever.label,
+        " ",
+        element("small", lever.unit and f"({lever.unit})"),
+        for_=f"field-{field.name}",
+    )
     was = element("small", f"was {written(field.start)}", class_="was") if field.start != "" else None
     kind = "field changed" if field.changed else "field"
     return element("div", name, _control(field, label), hold if holdable else None, was, class_=kind)

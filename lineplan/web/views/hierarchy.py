@@ -10,6 +10,7 @@ from lineplan.report.markup import Content, Html, element
 from lineplan.report.wording import amount, capital, counted, listed
 from lineplan.web.trace import RunStatus, Trace, WorkerStatus
 from lineplan.web.views.parts import chip
+from lineplan_coordinator.line.problem import PLATFORM
 from lineplan_protocol.roles import ENGINEERING, MANUFACTURING, MARKETING
 
 _DECADES = 6  # of gap that a link's track spans
@@ -19,6 +20,7 @@ _DUTIES = {
     MARKETING: "prices, and targets for what buyers see",
     MANUFACTURING: "the purchase, and each machine's hours",
     ENGINEERING: "each product's design and routing",
+    PLATFORM: "the coordinator's targets for shared parts",
 }
 _STAGES = {
     "starts": "Trying several starts",
@@ -43,6 +45,7 @@ def figures(status: RunStatus, currency: str) -> Html:
         ("Best checked profit", "none yet" if best is None else amount(best), currency * (best is not None)),
         ("Largest gap", _gap(progress.gap), ""),
         ("Rounds", f"{progress.round or 0:,}", ""),
+        *([("Simulation calls", f"{progress.calls:,}", "")] if progress.calls else []),
         ("Time", f"{status.seconds:,.0f}", "s"),
     ]
     return block_html(Figures(shown))
@@ -90,7 +93,9 @@ def hierarchy(status: RunStatus, roles: Sequence[str], live: bool) -> Html:
     ]
     return element(
         "div",
-        element("div", map(branch, upper), class_="tier"),
+        element(
+            "div", branch(upper[0]), element("div", map(branch, upper[1:]), class_="stack"), class_="tier"
+        ),
         element("div", [branch(role) for role in everyone if role not in upper], class_="tier"),
         element("p", legend, class_="aside key") if links else None,
         element("p", f"Waiting for {listed(status.waiting_for)}.", class_="aside")
@@ -105,12 +110,12 @@ def _department(role: str, workers: list[WorkerStatus], live: bool) -> Html:
         tone = {"working": "live", "late": "bad"}.get(worker.state, "idle") if live else "idle"
         name = worker.name if worker.product is None else f"{worker.name}, product {worker.product + 1}"
         cells = element("span", name, class_="name"), element("span", counted(worker.answered, "answer"))
-        return element("li", chip(worker.state if live else "ended", tone), cells)
+        return element("li", chip(worker.state if live else "gone", tone), cells)
 
     listing: list[Content] = [*map(worker_line, workers[:_MOST_WORKERS])]
     if len(workers) > _MOST_WORKERS:
         listing.append(element("li", f"and {len(workers) - _MOST_WORKERS:,} more"))
-    if live and not workers and role != "platform":  # which is the coordinator itself
+    if live and not workers and role != PLATFORM:
         listing.append(element("li", chip("no worker yet", "idle")))
     title = element("h3", capital(role), " ", element("small", _DUTIES.get(role, "")))
     return element("div", title, element("ul", listing), class_="department", data_role=role)

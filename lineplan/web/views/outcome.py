@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from lineplan.report import findings
+from lineplan.report import estimates, findings
 from lineplan.report.blocks import Notice
 from lineplan.report.cautions import cautions
 from lineplan.report.charts import Bar, Bars, Tone
@@ -31,7 +31,10 @@ def verdict(asked: WhatIf) -> Content:
 
     def figure(label: str, value: str, unit: str = "", kind: str = "") -> Html:
         return element(
-            "div", element("dt", label, " ", element("small", unit)), element("dd", value), class_=kind
+            "div",
+            element("dt", label, " ", element("small", unit and f"({unit})")),
+            element("dd", value),
+            class_=kind,
         )
 
     planned = (
@@ -65,9 +68,7 @@ def verdict(asked: WhatIf) -> Content:
     return [
         element(
             "dl",
-            figure(
-                "Mean profit" if result.scenarios else "Profit", amount(result.profit, like), result.currency
-            ),
+            figure("Profit", amount(result.profit, like), result.currency),
             figure("Change", "none") if plan.faults else figure("Change", change, result.currency, tone),
             planned,
         ),
@@ -97,6 +98,8 @@ def outcome(asked: WhatIf) -> Content:
         _pairs("Shares", _shares(plan), _shares(result)),
         _pairs("Machine loads", _loads(plan), _loads(result), full=1.0),
         _effects(plan, result),
+        element("p", "Figures are means over the scenarios.", class_="aside") if result.scenarios else None,
+        _forecast(plan),
         [block_html(Notice("Warning:", warning)) for warning in result.warnings],
         fold(
             "Every figure, side by side",
@@ -120,6 +123,13 @@ def saved(asked: WhatIf, study: str) -> Content:
         ["lineplan", "evaluate", study, str(asked.saved), *["--case", case or ""] * bool(case)]
     )
     return element("p", "Saved. This gives the same figures: ", element("code", command), class_="aside")
+
+
+def _forecast(plan: Result) -> Content:
+    if (forecast := estimates.forecast_profit(plan)) is None:
+        return None
+    text = f"These figures are on the survey's table. In the market, the plan has {forecast}."
+    return element("p", text, " For this line's forecast, save it and evaluate it.", class_="aside")
 
 
 def _shares(result: Result) -> dict[str, _Level]:

@@ -22,7 +22,10 @@ def when(stored: Stored) -> str:
 
 def _marks(result: Result) -> list[Html]:
     marks = [chip(f"case {result.case}", "idle")] * bool(result.case)
-    marks += [chip("what if", "live")] * bool(result.changes or result.held_purchase)
+    if result.forecast:  # the headline then has the forecast, which not every plan has
+        marks.append(chip(f"{findings.sum_of_money(result, result.profit)} on the survey's table", "idle"))
+    if given := premises(result):
+        marks.append(chip(f"what if {listed(given, 3)}", "live"))
     marks += [chip("stopped early", "idle")] * findings.stopped_early(result)
     return marks + [chip("not feasible", "bad")] * bool(result.faults)
 
@@ -30,7 +33,9 @@ def _marks(result: Result) -> list[Html]:
 def plan_list(found: Mapping[str, Stored], results: Results) -> Content:
     def entry(stored: Stored) -> Html:
         label = f"Choose {stored.folder}"
-        about = element("div", f"{when(stored)} · {stored.folder} ", _marks(stored.result), class_="aside")
+        about = element(
+            "div", element("span", f"{when(stored)} · {stored.folder}"), _marks(stored.result), class_="aside"
+        )
         return element(
             "li",
             element("input", type="checkbox", name=stored.key, aria_label=label, data_keep="yes"),
@@ -43,7 +48,10 @@ def plan_list(found: Mapping[str, Stored], results: Results) -> Content:
         if results.unreadable
         else None
     )
-    where = f"Results are looked for in {results.out}, in the study's folder, and in the current folder."
+    where = (
+        f"Results are looked for in {results.out.absolute()}, in the study's folder, and in the current "
+        "folder."
+    )
     if not found:
         invitation = element(
             "div", link("Solve the study", "solve", "button primary"), class_="buttons onward"
@@ -81,7 +89,7 @@ def _side_by_side(chosen: Sequence[Stored]) -> Page:
     return Page(
         study=chosen[0].result.study,
         subject="Plans side by side",
-        headline=f"{best} earns the most: {findings.earnings(results[best])}."
+        headline=f"{best} earns the most on the survey's table: {findings.table_earnings(results[best])}."
         if best
         else "None of these is feasible.",
         figures=[],

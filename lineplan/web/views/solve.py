@@ -31,8 +31,10 @@ def case_key(name: str) -> str:
 
 
 def solve_form(study: Study | None) -> Content:
-    def labelled(label: str, control: Html) -> Html:
-        return element("label", element("span", label), control)
+    def labelled(label: str, tag: str, *choices: Content, **attributes: str | float) -> Html:
+        name = label.lower()
+        control = element(tag, choices, id=name, name=name, data_keep="yes", **attributes)
+        return element("div", element("label", label, for_=name), control, class_="choice")
 
     cases = [
         (case_key(""), "base study"),
@@ -45,15 +47,9 @@ def solve_form(study: Study | None) -> Content:
     )
     usual = str(*sizes) if len(sizes) == 1 else "as set"
     controls = [
-        labelled("Case", element("select", options(cases, ""), name="case", data_keep="yes")),
-        labelled(
-            "Products",
-            element("input", type="number", name="products", min=0, placeholder=usual, data_keep="yes"),
-        ),
-        labelled(
-            "Effort",
-            element("select", options(((e, e) for e in EFFORTS), "normal"), name="effort", data_keep="yes"),
-        ),
+        labelled("Case", "select", options(cases, "")),
+        labelled("Products", "input", type="number", min=0, placeholder=usual),
+        labelled("Effort", "select", options(((each, each) for each in EFFORTS), "normal")),
         element("div", id="buttons", class_="buttons"),
     ]
     return element("form", controls, class_="toolbar", data_action="solve", novalidate="novalidate"), element(
