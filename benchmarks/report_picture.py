@@ -26,7 +26,7 @@ def photograph(page: Path, picture: Path, chromium: str) -> None:
         browser = playwright.chromium.launch(executable_path=chromium)
         tab = browser.new_page(viewport={"width": WIDTH, "height": 1200}, device_scale_factor=1.5)
         tab.goto(page.as_uri())
-        bottom = tab.locator(".bars").first.evaluate("chart => chart.getBoundingClientRect().bottom")
+        bottom = tab.locator("header").evaluate("header => header.getBoundingClientRect().bottom")
         tab.screenshot(
             path=picture, full_page=True, clip={"x": 0, "y": 0, "width": WIDTH, "height": bottom + 22}
         )

@@ -2,17 +2,30 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import sys
 import uuid
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
 from lineplan.study import EXAMPLES, example_names
-from live.offices import DEPARTMENTS, KETTLE, LIMIT, LINEPLAN, Offices, answers, edit, status_at, until
+from live.offices import (
+    DEPARTMENTS,
+    KETTLE,
+    LIMIT,
+    LINEPLAN,
+    Offices,
+    answers,
+    edit,
+    free_port,
+    status_at,
+    until,
+)
 
 ROOT = Path(__file__).parents[2]
 SCALE = EXAMPLES / "scale"
@@ -132,6 +145,11 @@ def seen_by(container):
     return set(output_of("docker", "exec", container["Id"], "sh", "-c", script).split())
 
 
+def shown_at(address):
+    with build_opener(ProxyHandler({})).open(address, b'{"client": "", "route": ""}') as answer:
+        return answer.read().decode()
+
+
 def test_compose_survives_kills_keeps_results_and_reports_bad_input(project, tmp_path, referee):
     """One test, since building the image takes much of its time."""
     offices, result = project.offices, project.results / "result.json"
@@ -153,6 +171,17 @@ def test_compose_survives_kills_keeps_results_and_reports_bad_input(project, tmp
         assert container["Config"]["User"] == "10001:10001"
         targets = {mount["Destination"] for mount in container["Mounts"]}
         assert targets == {"/party", "/board", *["/results"] * (container is coordinator)}
+
+    # The page shows the run with the observer's keys alone.
+    web = f"127.0.0.1:{free_port()}"
+    project.compose("--profile", "web", "up", "--detach", "--no-deps", "web", web=web)
+    (viewer,) = project.containers()["web"]
+    token = until(
+        lambda: re.search(rf"http://{web}/\?token=(\w+)", output_of("docker", "logs", viewer["Id"]))
+    )[1]
+    until(lambda: "Waiting for manufacturing" in shown_at(f"http://{web}/{token}/exchange"))
+    assert seen_by(viewer) == KEYS
+    output_of("docker", "rm", "--force", viewer["Id"])
 
     # Another run is refused, and the live one is not disturbed.
     project.compose(*scaled, products=3, fails=True)
