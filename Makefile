@@ -2,11 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: solve test test-compose-v2 lint install
+.PHONY: solve open test test-compose-v2 lint install
 
 # Solves the scale study. Each run gets a new folder, so that no earlier result is overwritten.
 solve: install
 	$(BIN)/lineplan solve scale --out results/scale-$$(date +%Y%m%d-%H%M%S)
+
+# Opens a study in the browser: make open STUDY=my-study
+STUDY ?= scale
+open: install
+	$(BIN)/lineplan open "$(STUDY)"
 
 test: .venv/development
 	$(BIN)/python -m pytest -n 2 --dist loadfile
