@@ -8,6 +8,7 @@ import json
 import os
 import re
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -73,6 +74,7 @@ def main() -> None:
                         "seconds": f"{result.seconds:.1f}",
                     }
                 )
+                print(*rows[-1].values(), file=sys.stderr)
     print(markdown(rows))
 
 

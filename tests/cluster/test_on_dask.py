@@ -148,7 +148,10 @@ def test_a_sweep_with_a_noisy_simulation_matches_the_local_one(dask, tmp_path, c
     (study / "tables/factor.txt").write_text("2")
     options = {"products": [1, 2], "method": "sequential"}
     local, remote = (lineplan.sweep(study, scheduler=where, **options) for where in (None, dask.address))
-    assert [plan(remote.results[n]) for n in (1, 2)] == [plan(local.results[n]) for n in (1, 2)]
+    for size in (1, 2):  # the rest of a result tells of the calls that were found on disk
+        there, here = remote.results[size], local.results[size]
+        assert (there.products, there.profit) == (here.products, here.profit)
+        assert there.simulation.calls == here.simulation.calls
     assert "chatter" not in capfd.readouterr().out + (dask.folder / "dask.log").read_text()
 
 
