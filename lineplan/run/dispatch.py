@@ -1,5 +1,4 @@
-"""Carrying requests out with the departments that they need: one request, or several over the same workers.
-"""
+"""Carrying requests out with the departments they need: one request, or several over the same workers."""
 
 import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence

@@ -35,7 +35,7 @@ async def with_forecast(result: Result, curve: ProfitCurve, progress: Progress, 
         Resample(
             line=line_of(problem, plan),
             seed=result.seed,
-            other=unbought and line_of(problem, unbought),
+            other=line_of(problem, unbought) if unbought else None,
             tuning=await tuning_room(production, progress, result.seed) if tuned else None,
         )
     )

@@ -46,8 +46,7 @@ def written(value: Value) -> str:
 
 
 class Draft:
-    """A product of the plan that is removed keeps its number, since the study may have rules for each number.
-    """
+    """A product removed from the plan keeps its number, since the study may have rules for each number."""
 
     def __init__(self, plan: Result, levers: Levers) -> None:
         self.plan, self.levers = plan, levers

@@ -10,8 +10,7 @@ Outcome = TypeVar("Outcome")
 
 
 def in_thread(work: Callable[[], Outcome]) -> "asyncio.Future[Outcome]":
-    """Unlike `asyncio.to_thread`, it cannot keep the process from ending, as a user's model that hangs would.
-    """
+    """Unlike `asyncio.to_thread`, it cannot keep the process from ending, as a user's hung model would."""
     outcome: Future[Outcome] = Future()
     outcome.set_running_or_notify_cancel()
 

@@ -58,8 +58,7 @@ def test_other_methods_are_feasible_and_earn_no_more(method):
 
 
 async def test_an_hours_value_agrees_with_a_solve_at_more_capacity():
-    """Longer hours also make each bought machine go further, which is the same value for each of its hours.
-    """
+    """Longer hours also make each bought machine go further, at the same value for each of its hours."""
     search = await finished(Multistart(await problem_of(tins()), Options(effort="quick")), until=MACHINES)
     trials = search.progress.pools[Level.RELAXED][:1]
     (before,), (after,) = [

@@ -1,5 +1,4 @@
-"""What the search could have chosen instead, which tells marketing how much room a plan had to chase noise.
-"""
+"""What the search could have chosen instead, which tells marketing a plan's room to chase noise."""
 
 import numpy as np
 

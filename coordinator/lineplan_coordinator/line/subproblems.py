@@ -79,8 +79,7 @@ class Subproblems(NamedTuple):
 
 
 async def ask(problem: Problem, request: engineering.SubproblemRequest[Reply]) -> Reply:
-    """In revision 1 all rows of a request have the same machines, so such a worker gets one for each plant.
-    """
+    """In revision 1 all rows of a request have the same machines, so such a worker gets one per plant."""
     client = problem.engineering
     if client.revision > 1 or not len(request.product):
         return await client.ask(request)

@@ -174,8 +174,7 @@ class Multistart(Method):
         return MOVES if pool or progress.earlier else CLOSING
 
     def unexplored(self, level: Level, within: float, depth: int = 1) -> list[int]:
-        """A new leader alone, since a gain may soon outdate the rest; and then all that are near it at once.
-        """
+        """A new leader alone, since a gain may soon outdate the rest; then all that are near it at once."""
         pool = self.progress.pools[level]
         floor = pool[0].profit - within * pool[0].revenue
         near = [index for index, trial in enumerate(pool[: self.effort.width]) if trial.profit >= floor]
@@ -232,8 +231,7 @@ class Multistart(Method):
         return self.after(level)
 
     async def refine(self, level: Level) -> str:
-        """Carry the lines that could still win on from the level before, and then win back what that costs.
-        """
+        """Carry the lines that could still win on from the level before, then win back what that costs."""
         pools, stage = self.progress.pools, self.progress.stage
         pool, before = pools[level], pools[self.levels[self.levels.index(level) - 1]]
         if not before or (pool and self.spent(level)):

@@ -53,8 +53,7 @@ def tidied(tooling: Tooling, line: Designs, terms: Terms) -> Terms:
 
 
 def differences(tooling: Tooling, line: Designs, parts: Sequence[int]) -> Array:
-    """Between each two products, in what defines some parts: relative for a size, and 1 for another choice.
-    """
+    """Between each two products, in what defines some parts: relative for a size, 1 for another choice."""
     columns = tooling.defines[list(parts)].any(axis=0)
     values = line.defining[:, columns]
     steps, sizes = np.abs(values[:, None] - values), np.abs(values[:, None]) + np.abs(values) + 1e-300

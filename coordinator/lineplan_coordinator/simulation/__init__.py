@@ -1,2 +1,1 @@
-"""A user's simulation as the coordinator knows it: the true calls made, and the surrogate that workers share.
-"""
+"""A user's simulation as the coordinator knows it: the true calls, and the surrogate that workers share."""

@@ -24,8 +24,7 @@ class OutOfCallsError(RunError):
 
 
 class Calls:
-    """One that a worker finds on disk counts like any other, so that the plan does not depend on the cache.
-    """
+    """One that a worker finds on disk counts like any other, so the plan does not depend on the cache."""
 
     client: Client
 

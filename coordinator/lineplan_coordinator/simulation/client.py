@@ -1,5 +1,4 @@
-"""The one way to engineering's `sheet` and `check`, so that no method can make a plan on a surrogate's word.
-"""
+"""The one way to engineering's `sheet` and `check`, so that no method makes a plan on a surrogate's word."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

@@ -170,8 +170,7 @@ class Sampler:
         return text
 
     async def _explore(self, later: int) -> None:
-        """Call batches of designs, each chosen on the surrogate of those before, until it predicts one well.
-        """
+        """Call batches of designs, each chosen on the surrogate so far, until it predicts one well."""
         calls, inputs, surprise = self.calls, self.declared.inputs + 2, np.inf
         calls.listen(StageBegan(SAMPLING))
         allowed, tested = max(_SAMPLING_SHARE * calls.left, inputs), False

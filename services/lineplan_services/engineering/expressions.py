@@ -1,5 +1,4 @@
-"""A product's formulas as expressions in its design: characteristics, costs, rules, and routes to machines.
-"""
+"""A product's formulas as expressions in its design: characteristics, costs, rules and routes to machines."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -316,8 +316,7 @@ class DesignModel:
         return broken
 
     def derivatives(self, points: Array, factors: Array) -> tuple[Array, Array]:
-        """By the continuous variables: the outputs' Jacobian, and the Hessian of their sum under `factors`.
-        """
+        """By the continuous variables: the outputs' Jacobian and the Hessian of their sum under `factors`."""
         rows, count, outputs = points.shape[:-1], len(self.space.continuous), factors.shape[-1]
         inputs = self.space.expanded(points)
         if self.simulator:

@@ -28,8 +28,7 @@ class Competition(NamedTuple):
 
 
 class Range(NamedTuple):
-    """For each trial, which of our products are on sale, and what the existing ones add for each respondent.
-    """
+    """For each trial, which of our products are on sale, and what the existing ones add per respondent."""
 
     withdrawn: Array
     retired: Array

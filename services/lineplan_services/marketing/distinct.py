@@ -54,8 +54,7 @@ class Crowding(NamedTuple):
         return value.astype(float), gradient[: offers[..., 0].size].reshape(*offers.shape[:-1], -1)
 
     def update(self, offers: Array) -> tuple[Array, Array, Array]:
-        """The new multipliers by neighbour; and for each trial, its term of the Lagrangian and its residual.
-        """
+        """The new multipliers by neighbour; and each trial's term of the Lagrangian and residual."""
         distances, multipliers, residuals = (
             self._offsets(offers)[1],
             np.zeros(self.neighbours.shape),
@@ -108,8 +107,7 @@ class Spacing:
         self.slots = min(_NEIGHBOURS, max(products + len(anchors) - 1, 0)) if self.distance else 0
 
     def squares(self, one: Array, other: Array) -> tuple[Array, Array]:
-        """Between two sets of characteristics: the squared distances in the discrete ones, and in the rest.
-        """
+        """Between two sets of characteristics: the squared distances in the discrete ones and in the rest."""
         parts = np.zeros(
             (2, *np.broadcast_shapes(one[..., None, :].shape, other[..., None, :, :].shape)[:-1])
         )

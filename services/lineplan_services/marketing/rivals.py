@@ -125,8 +125,7 @@ class Rivals:
         return found._replace(found=found.found & stable)
 
     def _jumps(self, scanned: Array, other_odds: Array, odds: Array, prices: Array) -> tuple[Array, Array]:
-        """For each product, the share by which its best price would raise its owner's profit, and that price.
-        """
+        """For each product, the share by which its best price raises its owner's profit, and that price."""
         margins, total = self._least_margins + self._gain * prices, other_odds + odds.sum(axis=0)
         earned = self._together @ (margins[:, None] * odds)
         now = earned @ (self._weights / total)

@@ -94,8 +94,7 @@ class Functions:
         return np.array([cost, *inequalities, *equalities])
 
     def _visible_change(self, index: int) -> float:
-        """The guessed scale, or the first larger one over which some function changes by more than rounding.
-        """
+        """The guessed scale, or the first larger one over which a function changes by more than rounding."""
         here, moved = self.values(self.start), self.start.copy()
         least = np.abs(here) * np.where(np.arange(len(here)), _VISIBLE[1], _VISIBLE[0])
         for change in self.scales[index] * 100.0 ** np.arange(8):

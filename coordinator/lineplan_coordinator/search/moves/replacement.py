@@ -1,5 +1,4 @@
-"""Replace a product, or fill an empty place, with a really different design from the catalogue or the line.
-"""
+"""Replace a product, or fill an empty place, with a truly different design from the catalogue or the line."""
 
 import numpy as np
 

@@ -1,2 +1,1 @@
-"""The user's own Python function as an engineering model: its true calls, and the surrogate fitted to them.
-"""
+"""The user's Python function as an engineering model: its true calls, and the surrogate fitted to them."""
