@@ -1,7 +1,6 @@
 """Several plans side by side: a study's cases, the sizes of its line, or the values of one of its numbers."""
 
 import json
-from collections import Counter
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
 
@@ -76,15 +75,10 @@ class Shift:
     line: bool  # the number of products made, their options, or which existing products are kept
 
 
-def offered(result: Result) -> Counter[tuple[str, ...]]:
-    """How many products are made with each set of options' levels."""
-    return Counter(tuple(product.options.values()) for product in result.products if product.volume > 0)
-
-
 def _shift(before: float, after: float, plans: tuple[Result, Result]) -> Shift:
     purchases = [{name: kind.bought for name, kind in plan.machines.items() if kind.bought} for plan in plans]
     lines = [
-        (offered(plan), {name for name, each in plan.existing.items() if not each.kept}) for plan in plans
+        (plan.offered(), {name for name, each in plan.existing.items() if not each.kept}) for plan in plans
     ]
     return Shift(before, after, purchases[0] != purchases[1], lines[0] != lines[1])
 

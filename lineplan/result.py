@@ -1,6 +1,7 @@
 """A checked plan, as Python sees it and as `result.json` stores it."""
 
 import json
+from collections import Counter
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from os import PathLike
@@ -21,6 +22,10 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
     COMPLETED = "completed"  # with nothing to agree on: a method that does not iterate, or nothing made
     INFEASIBLE = "infeasible"  # an evaluated line that breaks a rule
+
+    @property
+    def is_early(self) -> bool:
+        return self in (Status.ROUND_LIMIT, Status.TIME_LIMIT, Status.CALL_LIMIT, Status.INTERRUPTED)
 
 
 @dataclass(frozen=True)
@@ -343,6 +348,10 @@ class Result:
     calibration: Calibration | None = None
     profit_without_response: float | None = None  # if competitors kept their listed prices
     profit_without_bulge: float | None = None  # with monotone interpolation, if the plan rests on a bulge
+
+    def offered(self) -> Counter[tuple[str, ...]]:
+        """How many products are made with each set of options' levels."""
+        return Counter(tuple(product.options.values()) for product in self.products if product.volume > 0)
 
     def __repr__(self) -> str:
         profit = f"{self.profit:,.0f} {self.currency}".strip()

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from lineplan_protocol.errors import StudyError
 from lineplan_services.reading.names import suggest
 from lineplan_services.study_file import StudyFile, load_study_file
+
+if TYPE_CHECKING:
+    from lineplan_coordinator.events import Listener
 
 EXAMPLES = Path(__file__).parent / "examples"
 
@@ -26,8 +29,6 @@ class Study:
 
     def check(self) -> list[str]:
         """Raise StudyError with everything that would stop a solve, in any case. Else give the warnings."""
-        from lineplan.run.checking import check_study
-
         return check_study(self.folder)
 
 
@@ -63,3 +64,11 @@ def load_study(study: StudyLike) -> Study:
     file = load_study_file(folder)
     cases = {name: case.description for name, case in file.cases.items()}
     return Study(folder, file.name, file.products, file.currency, cases, file)
+
+
+def check_study(folder: Path, listen: "Listener | None" = None) -> list[str]:
+    """Raise StudyError with all that would stop a solve. Otherwise give the warnings of likely slips."""
+    from lineplan.run.checking import check_files, check_setup
+
+    check_files(folder)
+    return check_setup(load_study(folder), listen)

@@ -30,12 +30,6 @@ FORBIDDEN = {
     LINE: [SEARCH, METHODS],
     SEARCH: [METHODS],
 }
-# Imports that are passed over, as (importer, imported).
-ALLOWED = {
-    ("lineplan.comparison", "lineplan.report.summary"),
-    ("lineplan.result", "lineplan.report.summary"),
-    ("lineplan.study", "lineplan.run.checking"),
-}
 
 
 def imports_in(source, package):
@@ -77,11 +71,10 @@ def chain(graph, start, is_goal):
     chains, seen = [[start]], set()
     for so_far in chains:
         for module in sorted(graph[so_far[-1]] - seen):
-            if (so_far[-1], module) not in ALLOWED:
-                if is_goal(module):
-                    return " -> ".join([*so_far, module])
-                seen.add(module)
-                chains.append([*so_far, module])
+            if is_goal(module):
+                return " -> ".join([*so_far, module])
+            seen.add(module)
+            chains.append([*so_far, module])
     return None
 
 

@@ -44,9 +44,8 @@ def init(
 
 def check(study: options.StudyName) -> None:
     """Find whatever would stop a solve."""
-    from lineplan.run.checking import check_study
     from lineplan.run.events import Watcher
-    from lineplan.study import study_folder
+    from lineplan.study import check_study, study_folder
     from lineplan_protocol.messages import printable
 
     for warning in check_study(study_folder(study), Watcher(show=True).hear):

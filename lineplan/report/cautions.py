@@ -1,9 +1,16 @@
 """What a planner should know before acting on one plan."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from lineplan.report.blocks import Notice
 from lineplan.report.offers import naming, unmade
 from lineplan.report.wording import capital, counted, listed, product_list, trimmed
-from lineplan.result import Result
+
+if TYPE_CHECKING:
+    from lineplan.result import Result
+
 
 NEAR_COPY_RISK = (
     "Logit demand gives each copy a share of its own, which real buyers may not, so the profit may be "

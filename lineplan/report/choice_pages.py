@@ -1,9 +1,11 @@
 """The pages that choose between plans: a comparison of cases, and a sweep of line sizes."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from itertools import groupby
+from typing import TYPE_CHECKING
 
-from lineplan.comparison import Comparison, Sweep
 from lineplan.report import findings, side_by_side, verdicts
 from lineplan.report.blocks import Block, Page, Section, Table, Text
 from lineplan.report.charts import Bar, Bars, plot
@@ -11,7 +13,11 @@ from lineplan.report.offers import SHORT_LINE
 from lineplan.report.plan_page import key_figures, what_to_do
 from lineplan.report.side_by_side import Row
 from lineplan.report.wording import alike, amount, counted, listed, percent, signed, with_unit
-from lineplan.result import Result
+
+if TYPE_CHECKING:
+    from lineplan.comparison import Comparison, Sweep
+    from lineplan.result import Result
+
 
 _FITTED = "†"
 FOOTER = "Figures are for one planning period, and for the most profitable plans found. Every digit is in {}."

@@ -1,9 +1,16 @@
 """A forecast's numbers, in only the digits that their range supports."""
 
+from __future__ import annotations
+
 import math
+from dataclasses import astuple, replace
+from typing import TYPE_CHECKING
 
 from lineplan.report.wording import amount
-from lineplan.result import Estimate, Result
+
+if TYPE_CHECKING:
+    from lineplan.result import Estimate, Result
+
 
 _UNITS = ((1e9, "bn"), (1e6, "M"))
 _MOST_DIGITS = 4  # however narrow the range
@@ -39,10 +46,10 @@ def with_range(estimate: Estimate) -> str:
 
 def forecast_profit(result: Result) -> str | None:
     """As in "a forecast profit of 21M EUR (90% range 18M to 24M)"."""
-    if result.forecast is None or result.forecast.profit == Estimate(0, 0, 0):  # nothing is sold
+    if result.forecast is None or not any(astuple(result.forecast.profit)):  # nothing is sold
         return None
     profit, noun = result.forecast.profit, "profit"
     if profit.high < 0:
-        profit, noun = Estimate(-profit.expected, -profit.high, -profit.low), "loss"
+        profit, noun = replace(profit, expected=-profit.expected, low=-profit.high, high=-profit.low), "loss"
     expected = f"{rounded(profit)[0]} {result.currency}".rstrip()
     return f"a forecast {noun} of {expected} (90% range {span(profit)})"

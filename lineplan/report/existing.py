@@ -1,9 +1,15 @@
 """The products already on sale: which stay, what they lose, and what the plan gains over today."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from lineplan.report import findings
 from lineplan.report.blocks import Block, Table, Text
 from lineplan.report.wording import amount, listed, number, with_unit
-from lineplan.result import Result
+
+if TYPE_CHECKING:
+    from lineplan.result import Result
 
 
 def gain_over_today(result: Result) -> str | None:

@@ -1,6 +1,9 @@
 """What there is to say about one plan. The page and the terminal share these words."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 from lineplan.report import estimates
 from lineplan.report.blocks import Table
@@ -18,7 +21,10 @@ from lineplan.report.wording import (
     trimmed,
     with_unit,
 )
-from lineplan.result import Result, Status
+
+if TYPE_CHECKING:
+    from lineplan.result import Result
+
 
 NOT_FEASIBLE = "This line is not a feasible plan"
 SEARCH_ERROR = 1e-3  # of the profit, as in `Sweep.recommended`
@@ -228,4 +234,4 @@ def stage_table(result: Result) -> Table:
 
 
 def stopped_early(result: Result) -> bool:
-    return result.status in (Status.ROUND_LIMIT, Status.TIME_LIMIT, Status.CALL_LIMIT, Status.INTERRUPTED)
+    return result.status.is_early

@@ -1,9 +1,15 @@
 """findings.csv: the figures that belong to no one product or machine, one in each row."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from lineplan.report.purchase import machine_list
-from lineplan.result import Result, Sensitivity
+
+if TYPE_CHECKING:
+    from lineplan.result import Result, Sensitivity
+
 
 _Group = tuple[str, str, Mapping[str, object]]  # a section, an item, and its figures by name
 

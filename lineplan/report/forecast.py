@@ -1,9 +1,16 @@
 """What a plan should earn in the market, how sure that is, and what the survey was adjusted to."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from lineplan.report import estimates, findings
 from lineplan.report.blocks import Block, Table, Text
 from lineplan.report.wording import amount, counted, number, percent, signed, trimmed, with_unit
-from lineplan.result import Result
+
+if TYPE_CHECKING:
+    from lineplan.result import Result
+
 
 _FEW = 50  # respondents, below which a bootstrap's range is itself rough
 _LEFT_OUT = {

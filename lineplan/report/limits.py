@@ -1,10 +1,16 @@
 """What holds the profit back: the plant's limits, machines that designs are fitted to, rules and hours."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from lineplan.report import findings
 from lineplan.report.blocks import Block, Table, Text
 from lineplan.report.offers import naming
 from lineplan.report.wording import MISSING, amount, capital, money, trimmed, with_unit
-from lineplan.result import LimitOutcome, Result
+
+if TYPE_CHECKING:
+    from lineplan.result import LimitOutcome, Result
 
 
 def _name(limit: LimitOutcome) -> str:

@@ -1,13 +1,19 @@
 """The line as buyers meet it: its shares, and each product's design."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 from lineplan.report import findings
 from lineplan.report.blocks import Block, Table, Text
 from lineplan.report.charts import Bar, Bars, Tone
 from lineplan.report.offers import SHORT_LINE, group_names, offers
 from lineplan.report.wording import alike, amount, number, percent, trimmed, with_unit
-from lineplan.result import ProductPlan, Result
+
+if TYPE_CHECKING:
+    from lineplan.result import ProductPlan, Result
+
 
 _RIVALS = 8
 

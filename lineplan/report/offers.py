@@ -1,11 +1,17 @@
 """A line as a reader can take it in: product by product when it is short, in groups when it is long."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from lineplan.report.wording import MISSING, amount, capital, counted, listed, product_list
-from lineplan.result import ProductPlan, Result
+
+if TYPE_CHECKING:
+    from lineplan.result import ProductPlan, Result
+
 
 SHORT_LINE = 12
 
@@ -70,7 +76,8 @@ def offers(result: Result) -> list[Offer]:
             Offer(_label(number, product), [product], dropped=searched and product.volume <= 0)
             for number, product in numbered.items()
         ]
-    groups, members = group_names(result), dict[str, list[ProductPlan]]()
+    groups = group_names(result)
+    members: dict[str, list[ProductPlan]] = {}
     sizes = Counter(groups.values())
     for number, product in numbered.items():
         if product.volume > 0:

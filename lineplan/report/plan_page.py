@@ -1,5 +1,9 @@
 """The page for one plan: the decision first, then the evidence for it."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from lineplan.report import (
     estimates,
     existing,
@@ -18,7 +22,10 @@ from lineplan.report.charts import Bar, Bars, Tone
 from lineplan.report.search import search_blocks
 from lineplan.report.sheets import PLAN_SHEETS
 from lineplan.report.wording import amount, listed, percent, signed, with_unit
-from lineplan.result import Result
+
+if TYPE_CHECKING:
+    from lineplan.result import Result
+
 
 _FEATURES = 4  # columns of options and characteristics, beside each product's price and volume
 

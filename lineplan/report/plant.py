@@ -1,13 +1,18 @@
 """How the line is made: machines, overtime, routing, parts bought in, and parts that products share."""
 
+from __future__ import annotations
+
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from lineplan.report import findings
 from lineplan.report.blocks import Block, Table, Text
 from lineplan.report.charts import Bar, Bars
 from lineplan.report.offers import naming
 from lineplan.report.wording import amount, capital, counted, listed, number, percent, trimmed, with_unit
-from lineplan.result import Result, Route, SharedPart
+
+if TYPE_CHECKING:
+    from lineplan.result import Result, Route, SharedPart
 
 
 def overtime(result: Result) -> str | None:

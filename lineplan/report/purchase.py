@@ -1,11 +1,16 @@
 """The case for the purchase: what the machines add over buying nothing, and what else could be bought."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from lineplan.report import findings
 from lineplan.report.blocks import Block, Figures, Table, Text
 from lineplan.report.wording import amount, listed, percent, signed, trimmed, with_unit
-from lineplan.result import PurchaseCase, Result
+
+if TYPE_CHECKING:
+    from lineplan.result import PurchaseCase, Result
 
 
 def machine_list(bought: Mapping[str, int], most: int = 8) -> str:

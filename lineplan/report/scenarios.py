@@ -1,11 +1,17 @@
 """One line and one purchase in each of several futures."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from lineplan.report import findings
 from lineplan.report.blocks import Block, Table, Text
 from lineplan.report.charts import Bar, Bars
 from lineplan.report.offers import SHORT_LINE
 from lineplan.report.wording import amount, counted, number, percent, trimmed, with_unit
-from lineplan.result import Result
+
+if TYPE_CHECKING:
+    from lineplan.result import Result
 
 
 def spread(result: Result) -> str | None:

@@ -1,13 +1,18 @@
 """How the run went: why it stopped, how sure the search is, and its convergence."""
 
+from __future__ import annotations
+
 import math
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 from lineplan.report import findings
 from lineplan.report.blocks import Block, Text
 from lineplan.report.charts import plot
 from lineplan.report.wording import counted, listed, number, trimmed, with_unit
-from lineplan.result import Result
+
+if TYPE_CHECKING:
+    from lineplan.result import Result
 
 
 def search_blocks(result: Result) -> list[Block]:

@@ -1,11 +1,18 @@
 """The charts of a conjoint simulator: price curves, sources of volume, importance, segments and a tornado."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from lineplan.report import findings
 from lineplan.report.blocks import Block, Pair, Table, Text
 from lineplan.report.charts import Bar, Bars, Tone, plot
 from lineplan.report.offers import SHORT_LINE
 from lineplan.report.wording import percent, signed, trimmed, with_unit
-from lineplan.result import PriceCurve, Result, Segment, Sources
+
+if TYPE_CHECKING:
+    from lineplan.result import PriceCurve, Result, Segment, Sources
+
 
 _RIVALS = 6  # that get a bar of their own
 _FACTORS = {

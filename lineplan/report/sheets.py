@@ -1,11 +1,17 @@
 """The CSV tables: every digit, one fact a column, and enough of them to recompute the profit."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from lineplan.report import findings
 from lineplan.report.findings_sheet import findings_sheet
 from lineplan.report.offers import group_names
-from lineplan.result import Result
+
+if TYPE_CHECKING:
+    from lineplan.result import Result
+
 
 Sheet = tuple[Sequence[str], Sequence[Sequence[object]]]
 

@@ -1,12 +1,17 @@
 """Plans as the columns of one table, laid out as the paper's Table 5."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from lineplan.report import findings
-from lineplan.result import ProductPlan, Result
+
+if TYPE_CHECKING:
+    from lineplan.result import ProductPlan, Result
+
 
 Style = Literal["sum", "price", "count", "share", "number", "text"]
 

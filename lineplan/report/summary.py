@@ -3,6 +3,8 @@
 A solve waits for its summary, so what only the others need is imported when they are asked for.
 """
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 from lineplan.report import estimates, existing, findings, forecast, limits, plant, purchase, scenarios
@@ -10,10 +12,10 @@ from lineplan.report.blocks import Table
 from lineplan.report.cautions import cautions, warnings
 from lineplan.report.terminal import Paragraph, as_text, fits
 from lineplan.report.wording import percent
-from lineplan.result import Result
 
 if TYPE_CHECKING:
     from lineplan.comparison import Comparison, Sweep, ValueSweep
+    from lineplan.result import Result
 
 _FAULTS = 20
 
@@ -56,7 +58,7 @@ def summarize(result: Result) -> str:
     )
 
 
-def summarize_comparison(comparison: "Comparison") -> str:
+def summarize_comparison(comparison: Comparison) -> str:
     from lineplan.report import verdicts
 
     paragraphs: list[Paragraph] = [[verdicts.comparison_headline(comparison), verdicts.margin(comparison)]]
@@ -68,7 +70,7 @@ def summarize_comparison(comparison: "Comparison") -> str:
     return as_text([*paragraphs, *verdicts.comparison_cautions(comparison)])
 
 
-def summarize_sweep(sweep: "Sweep") -> str:
+def summarize_sweep(sweep: Sweep) -> str:
     from lineplan.report import verdicts
 
     paragraphs: list[Paragraph] = [[verdicts.sweep_headline(sweep)]]
@@ -81,7 +83,7 @@ def summarize_sweep(sweep: "Sweep") -> str:
     return as_text([*paragraphs, *verdicts.sweep_cautions(sweep)])
 
 
-def summarize_value_sweep(sweep: "ValueSweep") -> str:
+def summarize_value_sweep(sweep: ValueSweep) -> str:
     from lineplan.report import value_sweep
 
     table = [value_sweep.value_table(sweep), value_sweep.forecasts(sweep)] if sweep.results else []

@@ -1,15 +1,20 @@
 """A sweep over one of the study's numbers: how the profit moves, and where the plan changes."""
 
-from itertools import pairwise
+from __future__ import annotations
 
-from lineplan.comparison import Shift, ValueSweep, offered
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
 from lineplan.report import estimates, findings, verdicts
 from lineplan.report.blocks import Block, Notice, Page, Section, Table, Text
 from lineplan.report.charts import plot
 from lineplan.report.choice_pages import FOOTER, columns
 from lineplan.report.purchase import bought, machine_list
 from lineplan.report.wording import amount, counted, listed, percent, signed, trimmed, with_unit
-from lineplan.result import Result
+
+if TYPE_CHECKING:
+    from lineplan.comparison import Shift, ValueSweep
+    from lineplan.result import Result
 
 
 def labels(sweep: ValueSweep) -> dict[float, str]:
@@ -62,7 +67,7 @@ def _changes(sweep: ValueSweep, shift: Shift) -> list[str]:
         changes += [f"{verb} {listed(names)}" for verb, names in fates.items() if names]
         if _made(before) != _made(after):
             changes.append(f"make {counted(_made(after), 'product')} in place of {_made(before):,}")
-        elif offered(before) != offered(after):
+        elif before.offered() != after.offered():
             changes.append(f"offer {_kinds(after, before)} in place of {_kinds(before, after)}")
     return changes
 
@@ -74,7 +79,7 @@ def _only(plan: Result, other: Result) -> list[str]:
 
 def _kinds(plan: Result, other: Result) -> str:
     """The sets of options that `plan` offers more often than `other`."""
-    return listed([" / ".join(levels) for levels in (offered(plan) - offered(other)).elements()], 3)
+    return listed([" / ".join(levels) for levels in (plan.offered() - other.offered()).elements()], 3)
 
 
 def _made(plan: Result) -> int:

@@ -1,14 +1,19 @@
 """What there is to say about a comparison or a sweep. The page and the terminal share these words."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
-from lineplan.comparison import Comparison, Sweep
 from lineplan.report import estimates, findings
 from lineplan.report.blocks import Notice, Table
 from lineplan.report.cautions import EDGE_RISK, NEAR_COPY_ADVICE, survey_edges
 from lineplan.report.wording import amount, capital, counted, listed, percent, signed, with_unit
-from lineplan.result import Result
+
+if TYPE_CHECKING:
+    from lineplan.comparison import Comparison, Sweep
+    from lineplan.result import Result
 
 
 def best_case(comparison: Comparison) -> str | None:

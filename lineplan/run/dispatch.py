@@ -1,5 +1,7 @@
 """Carrying requests out with the departments they need: one request, or several over the same workers."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import replace
@@ -9,11 +11,11 @@ from lineplan.launch.hosting import Hosting, cores, host, interruptibly
 from lineplan.result import Result
 from lineplan.run.events import Watcher
 from lineplan.run.request import RunRequest
-from lineplan.study import Study
 from lineplan_protocol.errors import RunError, StudyError
 from lineplan_protocol.roles import DEPARTMENTS
 
 if TYPE_CHECKING:
+    from lineplan.study import Study
     from lineplan_protocol.department import Departments
 
 Key = TypeVar("Key")
@@ -52,7 +54,7 @@ def carry_out(
     hosting: Hosting,
     requests: Sequence[RunRequest],
     watcher: Watcher,
-    work: "Callable[[Departments, Mapping[str, str]], Awaitable[Outcome]]",
+    work: Callable[[Departments, Mapping[str, str]], Awaitable[Outcome]],
 ) -> Outcome:
     """Do `work` with the departments that the requests need."""
     first = requests[0]
@@ -88,7 +90,7 @@ def carry_out(
 def run_one(request: RunRequest, hosting: Hosting, progress: bool) -> Result:
     watcher = Watcher(progress, request.study.currency)
 
-    async def work(departments: "Departments", fingerprints: Mapping[str, str]) -> Result:
+    async def work(departments: Departments, fingerprints: Mapping[str, str]) -> Result:
         from lineplan.run.execute import execute
 
         return await execute(departments, fingerprints, request, watcher)
@@ -104,7 +106,7 @@ def run_each(
     results: dict[Key, Result] = {}
     errors: dict[Key, StudyError | RunError] = {}
 
-    async def work(departments: "Departments", fingerprints: Mapping[str, str]) -> None:
+    async def work(departments: Departments, fingerprints: Mapping[str, str]) -> None:
         from lineplan.run.execute import execute
 
         for key, request in requests.items():

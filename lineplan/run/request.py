@@ -1,5 +1,7 @@
 """What one solve is asked to do, and the folder that it may write to."""
 
+from __future__ import annotations
+
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
@@ -9,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lineplan.run.methods import EVALUATION, METHODS, Listing
-from lineplan.study import Study
 from lineplan_coordinator.search.tuning import EFFORTS
 from lineplan_protocol.errors import StudyError
 from lineplan_services.reading.names import suggest
@@ -17,6 +18,7 @@ from lineplan_services.reading.settings import PRODUCT_COUNT
 
 if TYPE_CHECKING:
     from lineplan.run.given_line import GivenLine
+    from lineplan.study import Study
     from lineplan_coordinator.line.setup import Brief
     from lineplan_protocol.operations.common import Change
 
@@ -34,14 +36,14 @@ class RunRequest:
     method: str = "atc"
     time_limit: float | None = None
     resume: bool = False
-    line: "GivenLine | None" = None
+    line: GivenLine | None = None
     asked_at: float = field(default_factory=time.monotonic)
     min_distance: float | None = None
     effort: str = "normal"
     forecast: bool = True
-    changes: "Mapping[str, Sequence[Change]]" = field(default_factory=dict)  # to each department's settings
+    changes: Mapping[str, Sequence[Change]] = field(default_factory=dict)  # to each department's settings
     purchase: Mapping[str, int] = field(default_factory=dict)  # the machines whose number bought is held
-    start: "GivenLine | None" = None  # a line for the search to beat
+    start: GivenLine | None = None  # a line for the search to beat
     max_calls: int | None = None  # of a simulation
 
     def __post_init__(self) -> None:
@@ -87,7 +89,7 @@ class RunRequest:
     def deadline(self) -> float | None:
         return self.time_limit and self.asked_at + self.time_limit
 
-    def brief(self, default_distance: float | None = None) -> "Brief":
+    def brief(self, default_distance: float | None = None) -> Brief:
         from lineplan_coordinator.line.setup import Brief
         from lineplan_coordinator.simulation.sampler import Sampler
 

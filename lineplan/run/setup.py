@@ -1,10 +1,12 @@
 """Setting a study's departments up, and holding their files against study.toml."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lineplan.study import Study
 from lineplan_coordinator.line.problem import Problem
 from lineplan_coordinator.line.setup import Brief, set_up
 from lineplan_protocol.department import Departments
@@ -12,6 +14,9 @@ from lineplan_protocol.errors import StudyError
 from lineplan_protocol.operations.manufacturing import UNLIMITED
 from lineplan_protocol.roles import DEPARTMENTS
 from lineplan_services.reading.names import listing, quote, suggest
+
+if TYPE_CHECKING:
+    from lineplan.study import Study
 
 
 async def open_problem(departments: Departments, study: Study, brief: Brief) -> Problem:

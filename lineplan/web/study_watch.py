@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from lineplan.study import Study, load_study
+from lineplan.study import Study, check_study, load_study
 from lineplan.web.failures import problems_of
 from lineplan.web.levers import Levers, load_levers
 from lineplan.web.threads import in_thread
@@ -63,8 +63,6 @@ class StudyWatch:
             self.study = load_study(self.folder)
 
     def _examine(self) -> tuple[list[str], dict[str, Levers]]:
-        from lineplan.run.checking import check_study
-
         return check_study(self.folder), load_levers(load_study(self.folder))
 
     async def _keep_watch(self) -> None:
