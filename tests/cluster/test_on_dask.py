@@ -86,18 +86,19 @@ def plan(result):
 
 def test_a_solve_loses_a_dask_worker_and_finds_the_local_plan(empty_dask, monkeypatch, capfd):
     dask, doomed = empty_dask, empty_dask.add_worker()
-    local = lineplan.solve("kettle")
-    seen = {}
+    local = lineplan.solve("kettle", products=2, effort="quick")
+    seen, hear = {}, Watcher.hear
 
-    def at_round(watcher, entry, rounds, best_profit):
+    def hear_and_kill(watcher, event):
+        hear(watcher, event)
         # The only Dask worker goes, so the plan needs the work of both it and the one that joins late.
-        if rounds == local.convergence.rounds // 2:
+        if not seen and watcher.status.get("round", 0) >= local.convergence.rounds // 2:
             seen.update(hosts=dask.listening_hosts(), children=dask.children(), copies=dask.copies())
             doomed.kill()
             dask.add_worker(threads=2)
 
-    monkeypatch.setattr(Watcher, "round", at_round)
-    remote = lineplan.solve("kettle", scheduler=dask.address, progress=True)
+    monkeypatch.setattr(Watcher, "hear", hear_and_kill)
+    remote = lineplan.solve("kettle", products=2, effort="quick", scheduler=dask.address, progress=True)
 
     assert plan(remote) == plan(local)
     printed = capfd.readouterr()
