@@ -59,7 +59,11 @@ def verdict(offering: Offering, line: marketing.Check) -> marketing.MarketVerdic
         )
         crowded.append(
             f"{pair} are "
-            + (f"within min_distance ({distance:.4g})" if offering.distance else "the same to a buyer")
+            + (
+                f"{distance:.4g} apart, within min_distance ({offering.distance:.4g})"
+                if offering.distance
+                else "the same to a buyer"
+            )
         )
         if other >= products or not (offending[one] or offending[other]):
             offending[other if other < products and earnings[other] <= earnings[one] else one] = 1.0
