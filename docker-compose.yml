@@ -119,4 +119,7 @@ volumes:
   # Compose reads a LINEPLAN_STUDY that is not a path as a volume's name, so each example has an empty one.
   scale:
   kettle:
+  kettle-platform:
+  kettle-range:
+  motor:
   trailer:

@@ -13,7 +13,7 @@ import tomllib
 from pathlib import Path
 from statistics import median
 
-from measuring import SHARED, hardware, solve
+from measuring import hardware, solve
 from study_files import write_toml
 
 from lineplan.study import EXAMPLES
@@ -50,15 +50,11 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=3, help="each on the next seed")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the studies and plans here")
     options = parser.parse_args()
-    motor = next((path for path in (EXAMPLES / "motor", SHARED / "studies" / "motor") if path.exists()), None)
-    if motor is None:
-        print(f"Skipped: the motor study is neither bundled nor in {SHARED / 'studies'}.")
-        return 0
     print(hardware())
     runs = {"unshared": [], "shared": []}
     with tempfile.TemporaryDirectory() as scratch:
         folders = {
-            name: write_family(motor, (options.keep or Path(scratch)) / name, name == "shared")
+            name: write_family(EXAMPLES / "motor", (options.keep or Path(scratch)) / name, name == "shared")
             for name in runs
         }
         for seed in range(options.repeats):

@@ -69,7 +69,7 @@ def demanding_trailer(tmp_path):
         TRAILER,
         tmp_path,
         engineering=lambda text: text.replace("tooling_cost =", "setup_hours = 30, tooling_cost ="),
-        marketing=lambda text: "min_distance = 0.3\n" + text,
+        marketing=lambda text: text.replace("min_distance = 0\n", "min_distance = 0.3\n"),
     )
 
 

@@ -1,16 +1,13 @@
 """A real `lineplan open`, and a browser tab that notes whatever goes wrong in it."""
 
-import os
 import signal
 import subprocess
-from pathlib import Path
 from urllib.parse import urlsplit
 
 from lineplan.study import EXAMPLES
 from live.offices import LIMIT, LINEPLAN
 
-_SHARED = Path(os.environ.get("LINEPLAN_SHARED", Path(__file__).parents[3] / "shared")) / "studies"
-KETTLE_RANGE = (EXAMPLES if (EXAMPLES / "kettle-range").is_dir() else _SHARED) / "kettle-range"
+KETTLE_RANGE = EXAMPLES / "kettle-range"
 DESKTOP, PHONE = 1280, 390
 
 
