@@ -54,6 +54,11 @@ def files_under(folder: Path, prefix: str = "") -> Files:
     return {prefix / p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
+def study_files(names: set[Path]) -> Files:
+    """By where each lands in a volume, with no `..`, so that they can be compared with a live run's."""
+    return {Path(os.path.normpath("study" / name)): name.read_bytes() for name in names}
+
+
 def give_to_user(folder: Path, below: bool = False) -> None:
     """Whatever root made on the host goes to the owner of the clone."""
     user = EXAMPLES.stat()
@@ -139,10 +144,7 @@ def parcels() -> dict[str, Files]:
         print(f"The {role} department has no container. Start its worker on the host, with keys/{role}.")
     for shared in parts["marketing"] & parts["manufacturing"]:
         print(f"Marketing and manufacturing both name {shared}, so each sees all of that file.")
-    found = {
-        role: {"study" / name: name.read_bytes() for name in names} | files_under(KEYS / role, "keys")
-        for role, names in parts.items()
-    }
+    found = {role: study_files(names) | files_under(KEYS / role, "keys") for role, names in parts.items()}
     found[OBSERVER] = files_under(KEYS / OBSERVER, "keys")
     found["coordinator"][Path("options.json")] = json.dumps(options).encode()
     return found

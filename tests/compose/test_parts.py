@@ -7,7 +7,8 @@ import pytest
 
 from lineplan_protocol.errors import StudyError
 
-divide = runpy.run_path(str(Path(__file__).parents[2] / "docker" / "parts.py"))["divide"]
+DOCKER = Path(__file__).parents[2] / "docker"
+divide = runpy.run_path(str(DOCKER / "parts.py"))["divide"]
 
 
 def parts_of(folder, files):
@@ -88,6 +89,21 @@ def test_a_table_may_be_a_neighbouring_study_s_but_no_other_neighbour_s(tmp_path
         parts_of(tmp_path / "futures", files)
     parts = parts_of(tmp_path / "futures", files | {"../kettle/study.toml": "", "../kettle/draws.npz": ""})
     assert parts["marketing"] == {"marketing.toml", "../kettle/partworths.csv", "../kettle/draws.npz"}
+
+
+def test_a_borrowed_table_is_found_again_in_its_volume(tmp_path, monkeypatch):
+    """Or a second `up` would take the live run for one with other files."""
+    files = {"marketing.toml": "partworths = '../kettle/partworths.csv'", "../kettle/partworths.csv": "ours"}
+    names = parts_of(tmp_path / "futures", files | {"../kettle/study.toml": ""})["marketing"]
+    monkeypatch.syspath_prepend(DOCKER)
+    monkeypatch.chdir(tmp_path / "futures")
+    monkeypatch.setattr("os.chown", lambda *_: None)  # the parties' group is not ours
+    prepare, volume = runpy.run_path(str(DOCKER / "prepare.py")), tmp_path / "volume"
+    volume.mkdir()
+    parcel = prepare["study_files"](set(map(Path, names)))
+    prepare["fill"](volume, parcel)
+    assert (volume / "study" / "../kettle/partworths.csv").read_text() == "ours"
+    assert prepare["files_under"](volume) == parcel
 
 
 def test_a_file_outside_the_folder_is_refused(tmp_path):
