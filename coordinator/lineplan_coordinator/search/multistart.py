@@ -221,7 +221,9 @@ class Multistart(Method):
                 await self.explore(level, indices)
                 return MOVES
         merge(self.problem, earlier, pool, 3 * effort.width)
-        wanted = not confirmed or self.options.effort == "thorough"
+        # A catalogue that only samples the choices may lack the same design twice.
+        sampled = self.problem.product.combinations > tuning.ENUMERATED
+        wanted = not confirmed or sampled or self.options.effort == "thorough"
         if wanted and progress.restarts < effort.restarts and not self.spent(level):
             progress.restarts, pool[:] = progress.restarts + 1, []
             return STARTS
