@@ -147,7 +147,7 @@ def test_a_sweep_with_a_noisy_simulation_matches_the_local_one(dask, tmp_path, c
     (study / "scaling.py").write_text("def times(factor, values):\n    return factor * values['wall']\n")
     (study / "tables").mkdir()
     (study / "tables/factor.txt").write_text("2")
-    options = {"products": [1, 2], "method": "sequential"}
+    options = {"products": [1, 2], "method": "sequential", "forecast": False}
     local, remote = (lineplan.sweep(study, scheduler=where, **options) for where in (None, dask.address))
     for size in (1, 2):  # the rest of a result tells of the calls that were found on disk
         there, here = remote.results[size], local.results[size]

@@ -37,7 +37,9 @@ def browser():
 
 @pytest.fixture(scope="module")
 def shared_tab(browser):
-    return browser.new_page()
+    page = browser.new_page()
+    page.set_default_timeout(300_000)  # ms; on a busy machine, leaving a page of 1,000 rows takes over 30 s
+    return page
 
 
 @pytest.fixture

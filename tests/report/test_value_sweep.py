@@ -125,8 +125,11 @@ def test_a_bad_request_is_refused_before_any_work(asked, expected, tmp_path):
 
 
 def test_each_value_reaches_its_department_and_a_bad_one_loses_no_other(tmp_path):
-    sweep = lineplan.sweep(KETTLE, tmp_path, vary=("market_size", [2e5, -1, 1e5]), products=[1])
+    sweep = lineplan.sweep(
+        KETTLE, tmp_path, vary=("market_size", [2e5, -1, 1e5]), products=[1], effort="quick"
+    )
     assert [(value, plan.market.size) for value, plan in sweep.results.items()] == [(1e5, 1e5), (2e5, 2e5)]
+    assert sweep.results[1e5].forecast.profit.expected < sweep.results[2e5].forecast.profit.expected
     assert "market_size" in sweep.failures[-1]
     assert lineplan.load_result(tmp_path / "value-200000").profit == sweep.results[2e5].profit
     assert json.loads((tmp_path / "sweep.json").read_text())["path"] == "marketing.market_size"

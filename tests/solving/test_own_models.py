@@ -78,7 +78,7 @@ def test_freight_joins_the_scale_study_and_matches_the_same_cost_as_a_material(t
             "[components.rack]",
         ),
     )
-    result = lineplan.solve(joined, products=2)
+    result = lineplan.solve(joined, products=2, forecast=False)
     assert result.costs.departments["freight"] > 1e6
     assert result.profit == pytest.approx(solve_here(folded, products=2).profit, rel=1e-4)
 
