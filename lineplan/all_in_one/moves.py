@@ -143,6 +143,7 @@ class Moves:
         problem, line = self._problem, self._line
         labels = np.column_stack([problem.kinds, problem.offer_low[:, -1], problem.offer_high[:, -1]])
         _, label, counts = np.unique(labels, axis=0, return_inverse=True, return_counts=True)
+        label = label.ravel()
         for one in np.argsort(counts[label], kind="stable")[:_CANDIDATES]:
             for other in np.flatnonzero(label != label[one])[:_CANDIDATES]:
                 rows = np.arange(problem.products)

@@ -62,9 +62,10 @@ async def test_products_that_share_a_whole_number_round_it_alike():
     width = design(definitions={"width": "millimetres / 10", "area": "2*width^2 + 4*width*height"})
     problem = await problem_of(tins(ONE_MACHINE, lid(9, defined_by=["millimetres"]), whole, width))
     trial = await line_of(problem, [1.1, 2.3], ties=[[0], [0]])
-    (start,) = await rounded(problem, [trial], 1)
-    relaxed, (one, other) = trial.line(problem).defining.mean(), start.start.defining[:, 0]
-    assert start.terms.rounded and one == other == round(one) and 0 < abs(one - relaxed) < 1
+    starts, relaxed = await rounded(problem, [trial], 1), trial.line(problem).defining.mean()
+    assert relaxed % 1 and all(start.terms.rounded for start in starts)
+    down, up = np.floor(relaxed), np.ceil(relaxed)
+    assert listed(start.start.defining[:, 0] for start in starts) == [[down, down], [up, up]]
 
 
 async def test_tied_values_are_exactly_equal_in_the_plan():

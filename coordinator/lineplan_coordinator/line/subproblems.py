@@ -84,6 +84,7 @@ async def ask(problem: Problem, request: engineering.SubproblemRequest[Reply]) -
     if client.revision > 1 or not len(request.product):
         return await client.ask(request)
     plants, which = np.unique(request.lacking, axis=0, return_inverse=True)
+    which = which.ravel()
     replies = [
         await client.ask(_part(request, which == number, 1 - lacking))
         for number, lacking in enumerate(plants)

@@ -48,7 +48,7 @@ class Tools(NamedTuple):
 def first_alike(keys: Array) -> Indices:
     """For each row, the first row that equals it."""
     _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    return first[inverse]
+    return first[inverse.ravel()]
 
 
 class Tooling:

@@ -92,9 +92,8 @@ class DesignModel:
         self.limit_table = self.route_limits.astype(
             np.float32
         )  # counts in it are exact, and quick to multiply
-        self.limit_labels = np.unique(self.route_limits, axis=0, return_inverse=True)[
-            1
-        ]  # equal for equal limits
+        # Equal for equal limits. NumPy 2.0.0 alone gives the inverse as a column.
+        self.limit_labels = np.unique(self.route_limits, axis=0, return_inverse=True)[1].ravel()
         self.route_groups = np.unique(self.route_operation, return_index=True, return_inverse=True)[1:]
         self.setup_hours = np.array([step.setup_hours for _, step in self.operations], dtype=float)
         self.tooling_costs = np.array([step.tooling_cost for _, step in self.operations], dtype=float)

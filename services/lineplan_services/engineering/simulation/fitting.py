@@ -92,8 +92,8 @@ def _by_choices(simulator: Simulator, points: Array, scaled: Array, values: Arra
     choices, first, which = np.unique(
         points[:, simulator.choices], axis=0, return_index=True, return_inverse=True
     )
-    moves = np.abs(scaled - scaled[first[which]])[:, : simulator.inputs.continuous].max(axis=0)
-    if (values != values[first[which]]).any() or (len(moves) and moves.max() < _MOVED):
+    moves = np.abs(scaled - scaled[first[which.ravel()]])[:, : simulator.inputs.continuous].max(axis=0)
+    if (values != values[first[which.ravel()]]).any() or (len(moves) and moves.max() < _MOVED):
         return None
     return np.column_stack([choices, values[first]])
 
