@@ -61,12 +61,14 @@ class _SideSearch(Multistart):
 class _SearchAfresh(Multistart):
     """The whole search under other conditions.
 
-    Only its profit is wanted, so it is closed no further than that needs.
+    A short line gets the very profit that a solve would give. A long one is closed only roughly, for speed.
     """
 
     async def close_best_lines(self) -> None:
         plan, pool = self.progress.plan, self.progress.pools[self.levels[-1]]
-        if not (plan and pool) or plan.profit < pool[0].profit - tuning.GAIN * plan.revenue:
+        if self.problem.products <= tuning.SHORT_LINE:
+            await super().close_best_lines()
+        elif not (plan and pool) or plan.profit < pool[0].profit - tuning.GAIN * plan.revenue:
             self.tolerance = tuning.VALUE_TOLERANCE
             await super().close_best_lines()
 
