@@ -2,7 +2,7 @@
 
     python benchmarks/scaling.py [--products 4,16,64,256,1000] [--respondents 1000,10000] [--cap 60]
 
-Prints the tables of docs/performance.md. Run it on an idle machine.
+Prints tables in Markdown. Run it on an idle machine.
 """
 
 import argparse
