@@ -17,5 +17,7 @@ def test_every_command_of_the_tutorial(tmp_path):
     assert done.returncode == 0, done.stderr
     assert re.search(r"```text\n(.*)", page)[1] in (tmp_path / "kettle-study" / "answers.csv").read_text()
     plan, slump = (lineplan.load_result(tmp_path / folder) for folder in ("plan", "cases/slump"))
+    made = [product for product in plan.products if product.volume]
+    assert made and all(product.options.keys() == {"body", "element"} for product in made)
     assert 0 < slump.profit < 0.6 * plan.profit
     assert (tmp_path / "plan" / "report.html").exists() and (tmp_path / "cases" / "report.html").exists()
