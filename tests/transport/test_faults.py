@@ -195,6 +195,7 @@ async def test_a_cut_off_worker_is_replaced_and_rejoins_when_the_line_is_back(ri
     await rig.open(["marketing"], pace=pace(silence=1))
     proxy = await rig.proxy()
     far = await rig.join(Toy("marketing", 2), proxy.address, pace=pace(silence=1))
+    await until(lambda: said(far.log, "Joined the run"))  # the welcome may still be in the proxy
     proxy.cut = True
     call = rig.ask("marketing")
     await until(lambda: said(rig.log, f"Lost marketing worker {far.name}"))
