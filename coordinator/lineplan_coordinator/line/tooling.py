@@ -25,7 +25,7 @@ class Tools(NamedTuple):
     costs: Array  # by number; 0 for one that is paid for already
 
     def cost(self, used: Mask) -> float:
-        return float(self.costs[np.unique(self.numbers[used])].sum())
+        return float(self.costs[np.bincount(self.numbers[used], minlength=len(self.costs)) > 0].sum())
 
     def shares(self, work: Array) -> Array:
         """Each product's share of the `work` on its tool, or all of it where there is none."""
@@ -47,8 +47,9 @@ class Tools(NamedTuple):
 
 def first_alike(keys: Array) -> Indices:
     """For each row, the first row that equals it."""
-    _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    return first[inverse.ravel()]
+    firsts: dict[tuple[float, ...], int] = {}  # many times quicker than `np.unique` on so few rows
+    rows = (keys[:, None] if keys.ndim == 1 else keys).tolist()
+    return np.array([firsts.setdefault(tuple(row), n) for n, row in enumerate(rows)], dtype=np.intp)
 
 
 class Tooling:
@@ -65,6 +66,8 @@ class Tooling:
         self.costs = spread if product.tooling_costs is None else product.tooling_costs
         self.paid = np.isin(np.arange(products), product.held or [])
         self.shareable = [index for index, part in enumerate(self.parts) if part.defined_by is not None]
+        self._unshareable_costs = self.costs * ~np.isin(self.part_of, self.shareable)
+        self._all_costs = np.tile(self.costs, products)
         defines = [[name in (part.defined_by or ()) for name in defining] for part in self.parts]
         self.defines = np.array(defines, dtype=bool).reshape(len(names), len(defining))  # parts x variables
         links = {link.name for link in product.links}
@@ -96,10 +99,8 @@ class Tooling:
     def tools(self, variants: Indices, needed: Mask) -> Tools:
         """`needed` marks the operations that each design has: a product that is held has paid for those."""
         operations = len(self.part_of)
-        numbers, costs = (
-            variants[:, self.part_of] * operations + np.arange(operations),
-            np.tile(self.costs, self.products).copy(),
-        )
+        numbers = variants[:, self.part_of] * operations + np.arange(operations)
+        costs = self._all_costs.copy()
         costs[numbers[self.paid[:, None] & needed]] = 0.0
         return Tools(numbers, costs)
 
@@ -107,8 +108,7 @@ class Tooling:
         """The tooling of designs that share nothing; without `shareable`, only that which they could not
         share.
         """
-        counted = shareable | ~np.isin(self.part_of, self.shareable)
-        found: Array = (1 - untooled) @ (self.costs * counted)
+        found: Array = (1 - untooled) @ (self.costs if shareable else self._unshareable_costs)
         return found
 
     def too_many_variants(self, variants: Indices, present: Mask) -> list[tuple[Part, int]]:

@@ -55,6 +55,11 @@ class _SideSearch(Multistart):
         return MOVES if self.progress.pools[Level.RELAXED] else DONE
 
     async def close(self) -> str:
+        """Only leaders were made into plans. Where one fell short of its estimate, the next may do better."""
+        for trial in self.progress.pools[self.levels[-1]][1:]:
+            plan = self.progress.plan
+            if plan is None or trial.profit > plan.profit + tuning.CLOSE_RIVAL * plan.revenue:
+                await self.settle(trial)
         return DONE
 
 

@@ -76,7 +76,8 @@ class Multistart(Method):
         """Race some trials for places in a pool, and make an exact plan of a new leader."""
         pool = self.progress.pools[level]
         leader = pool[0].profit if pool else -np.inf
-        ended = await self.track.race(self.progress.stage, trials, winners, leader)
+        rounds = tuning.SPRINT_ROUNDS if level == Level.RELAXED else tuning.RACE_ROUNDS
+        ended = await self.track.race(self.progress.stage, trials, winners, leader, rounds)
         # A line of the pool that has run on has a better estimate now, even if it is a lower one.
         latest = {trial.number: trial.state for trial in ended if np.isfinite(trial.profit)}
         pool[:] = [replace(trial, state=latest.get(trial.number, trial.state)) for trial in pool]

@@ -120,9 +120,14 @@ class Track:
         ]
 
     async def race(
-        self, stage: str, trials: Sequence[Trial], winners: int, to_beat: float = -np.inf
+        self,
+        stage: str,
+        trials: Sequence[Trial],
+        winners: int,
+        to_beat: float = -np.inf,
+        rounds: int = tuning.RACE_ROUNDS,
     ) -> list[Trial]:
         """All of them as they ended, best first."""
         judge = Heats(len(trials), winners, self.problem.products, to_beat)
-        ended = await self.run(stage, trials, tuning.SEARCH_TOLERANCE, tuning.RACE_ROUNDS, judge)
+        ended = await self.run(stage, trials, tuning.SEARCH_TOLERANCE, rounds, judge)
         return sorted(ended, key=lambda trial: -trial.profit)

@@ -15,6 +15,7 @@ CLOSE_RIVAL = 2e-4
 # Races. After so many rounds, a trial is given up if it is this far behind. Early estimates are rough.
 HEATS = ((4, 0.02), (10, 0.006), (18, 0.003))
 RACE_ROUNDS = 40
+SPRINT_ROUNDS = 20  # with fractional machines, estimates are good early; winners run on in the next race
 SETTLED = 0.015  # under this error, a trial has at most about
 DOUBT = 0.07  # this many times its error left to gain
 HOPELESS = 1e-3  # behind the best plan, for a line that is being closed

@@ -17,9 +17,9 @@ _MOST_WORKERS_LOST = 10  # on one request; it is then the likely cause
 _DEADLINE_FACTOR = 5  # times the longest answer seen; times the least deadline before any is seen
 _BENCH_FACTOR = 10  # times the delay that a worker caused
 _SLICE_BYTES = 2**20  # far below the limit on a message, so that heartbeats get through a slow line
-# A message costs both sides time, so a slice should hold at least this much work: little when the other
-# workers would idle, more when other calls can keep them busy.
-_SLICE_SECONDS_ALONE, _SLICE_SECONDS_SHARING = 0.0005, 0.005
+# An answer takes milliseconds however few its rows, so a slice should hold at least this much work: little
+# when the other workers would idle, more when other calls can keep them busy.
+_SLICE_SECONDS_ALONE, _SLICE_SECONDS_SHARING = 0.004, 0.02
 _PING = pack(Ping())
 
 

@@ -186,6 +186,8 @@ def _array(value: Any, field: Field, sizes: Sizes, lead: tuple[int, ...]) -> Arr
 
 
 def _read(value: Any, kind: Any, name: str, sizes: Sizes) -> Any:
+    if type(value) is kind:
+        return value
     origin, parts = get_origin(kind) or kind, get_args(kind)
     if origin in (Union, UnionType):
         if type(value) not in (*parts, *([int] if float in parts else [])):

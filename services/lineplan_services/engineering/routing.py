@@ -118,8 +118,8 @@ def route(model: DesignModel, offer: Offer, penalty: Penalty, last: Routing) -> 
         np.flatnonzero(wanted.sum(axis=-1) > along.sum(axis=-1)),
     )
     if len(open_rows):
-        hessian = effect[open_rows].mT @ (effect[open_rows] * penalty.weight[open_rows, :, None])
-        programs = hessian, gradient[open_rows], before[open_rows], wanted[open_rows], needed[open_rows]
+        roots = effect[open_rows] * np.sqrt(penalty.weight[open_rows, :, None])
+        programs = roots, gradient[open_rows], before[open_rows], wanted[open_rows], needed[open_rows]
         found, solved = _solve(model, *programs)
         units[open_rows[solved]], failed[open_rows[~solved]] = found[solved], True
 
@@ -133,15 +133,15 @@ def route(model: DesignModel, offer: Offer, penalty: Penalty, last: Routing) -> 
 
 
 def _solve(
-    model: DesignModel, hessian: Array, gradient: Array, before: Array, wanted: Mask, needed: Mask
+    model: DesignModel, roots: Array, gradient: Array, before: Array, wanted: Mask, needed: Mask
 ) -> tuple[Array, Mask]:
+    """Each Hessian is the product of `roots` with itself, and is formed only for the unknowns `wanted`."""
     products, size = wanted.shape
-    diagonal = hessian.reshape(products, -1)[:, :: size + 1]
-    scale = (diagonal * wanted).sum(axis=-1) / wanted.sum(axis=-1)
-    hessian /= scale[:, None, None]
-    diagonal[:, :-1] += _ANCHOR
+    scale = ((roots * roots).sum(axis=1) * wanted).sum(axis=-1) / wanted.sum(axis=-1)
+    roots /= np.sqrt(scale)[:, None, None]
     gradient /= scale[:, None]
     gradient[:, :-1] -= _ANCHOR * before[:, :-1]
+    anchor = np.diag(np.append(np.full(size - 1, _ANCHOR), 0.0))
 
     # Each program takes a part of these: a bound for each unknown, then an equality for each operation.
     operations = len(model.operations)
@@ -151,9 +151,10 @@ def _solve(
     units, solved = np.zeros(before.shape), np.zeros(products, dtype=bool)
     for row in range(products):
         kept, balanced = wanted[row].nonzero()[0], needed[row].nonzero()[0]
-        part = slice(size - len(kept), size + len(balanced))
+        first, root = size - len(kept), roots[row].take(kept, 1)
+        part = slice(first, size + len(balanced))
         found, _, status, _ = daqp.solve(
-            hessian[row].take(kept, 0).take(kept, 1),
+            root.T @ root + anchor[first:, first:],
             gradient[row].take(kept),
             balance.take(balanced, 0).take(kept, 1),
             upper[part],

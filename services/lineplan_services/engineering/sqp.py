@@ -25,6 +25,7 @@ _RIGID = 1e3  # curvature across active rules, which hides the directions that t
 _REACH = 0.5  # of one step, in each variable's own unit
 _BROKEN = 1e-3  # the breach, as a distance in those units, from which an answer counts as failed
 _STEP_LENGTHS = (1.0, 1.0, 0.4, 0.15, 0.05, 0.01, 0.001)  # the second is a second-order correction
+_MANY_RULES = 48  # from here, picking rules for the solver takes less time than it saves
 _SOFT = 8  # DAQP's mark for a constraint that may give
 
 Rows = TypeVar("Rows", bound=tuple[Any, ...])
@@ -166,18 +167,31 @@ class _Quadratic:
             self._enforced[rows], outputs[:, self._head :] / self.lengths[rows] + self._margin, -1e6
         )
 
+    def _in_play(self, breach: Array) -> list[Any]:
+        """For each row, an index of the rules to give the solver: of many, those that a step can reach."""
+        if breach.shape[1] < _MANY_RULES:
+            return [slice(None)] * len(breach)
+        return [row.nonzero()[0] for row in ~(breach < -_REACH * self.unit.shape[1] ** 0.5)]
+
     def solve(self, asked: Array, rows: Indices, relax: bool = True) -> tuple[Array, Array]:
         """Steps that mend the breach `asked`, and their multipliers. A program that fails gives no step."""
         count, normals, rigid = self.unit.shape[1], self.normals[rows], self._rigid[rows]
         linear = self.gradient[rows] + times(normals.mT, rigid * asked)
         upper = np.concatenate([self._upper[rows], -asked], axis=1)
         steps, duals, failed = np.zeros(linear.shape), np.zeros(upper.shape), []
-        for at, row in enumerate(rows.tolist()):
+        hessians, lower, kept = self._hessian[rows], self._lower[rows], self._in_play(asked)
+        for at, rules in enumerate(kept):
+            bounds = rules if isinstance(rules, slice) else np.append(np.arange(count), count + rules)
             step, _, status, details = daqp.solve(
-                self._hessian[row], linear[at], normals[at], upper[at], self._lower[row], primal_tol=1e-11
+                hessians[at],
+                linear[at],
+                normals[at, rules],
+                upper[at, bounds],
+                lower[at, bounds],
+                primal_tol=1e-11,
             )
             if status > 0:
-                steps[at], duals[at] = step, details["lam"]
+                steps[at], duals[at, bounds] = step, details["lam"]
             else:
                 failed.append(at)
         duals[:, :count] += self._pinned[rows] * steps
@@ -204,17 +218,16 @@ class _Quadratic:
         Rules that depend on each other end up here too, since their linear forms disagree until they hold.
         """
         count = self.unit.shape[1]
-        sense, steps = np.zeros(count + breach.shape[1], dtype=np.intc), np.zeros((len(rows), count))
+        steps, metric, flat = np.zeros((len(rows), count)), np.eye(count), np.zeros(count)
         for at, row in enumerate(rows.tolist()):
-            sense[count:] = np.where(breach[at] > -1e5, _SOFT, 0)
-            upper = np.concatenate([self._upper[row], -breach[at]])
+            rules = np.flatnonzero(breach[at] > -_REACH * count**0.5)
             step, _, status, _ = daqp.solve(
-                np.eye(count),
-                np.zeros(count),
-                self.normals[row],
-                upper,
-                self._lower[row],
-                sense,
+                metric,
+                flat,
+                self.normals[row, rules],
+                np.append(self._upper[row], -breach[at, rules]),
+                self._lower[row, : count + len(rules)],
+                np.repeat(np.array([0, _SOFT], dtype=np.intc), [count, len(rules)]),
                 rho_soft=1e-4,
             )
             if status > 0:

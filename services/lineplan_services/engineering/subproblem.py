@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,8 @@ class Response(NamedTuple):
             scenarios * routes,
             scenarios,
         )
-        points, multipliers, shares, volume, bought = np.split(memory, np.cumsum(sizes), axis=-1)
+        edges = pairwise([0, *accumulate(sizes), None])
+        points, multipliers, shares, volume, bought = (memory[:, first:last] for first, last in edges)
         routing = Routing(
             shares.reshape(rows, scenarios, routes), bought.reshape(rows, scenarios, sourced), volume
         )

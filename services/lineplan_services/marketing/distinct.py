@@ -31,15 +31,11 @@ class Crowding(NamedTuple):
     weights: Array
     movable: Array  # 1 for each continuous characteristic
     neighbours: Array
+    nudges: Array  # exact copies have no direction in which to part, so each pair is given one
 
     def _offsets(self, offers: Array) -> tuple[Array, Array]:
         points = np.concatenate([offers[..., :-1].reshape(-1, len(self.movable)), self.anchors])
-        offsets = (points[self.ends[0]] - points[self.ends[1]]) * self.movable
-        # Exact copies have no direction in which to part, so give each pair one.
-        apart = np.cos(
-            np.outer(1 + self.ends.sum(axis=0) % offers.shape[1], 1 + np.arange(len(self.movable)))
-        )
-        offsets += 1e-9 * apart * np.sign(self.ends[0] - self.ends[1])[:, None] * self.movable
+        offsets = (points[self.ends[0]] - points[self.ends[1]]) * self.movable + self.nudges
         return offsets, np.sqrt(np.vecdot(offsets, offsets))
 
     def penalty(self, offers: Array) -> tuple[Array, Array]:
@@ -175,6 +171,7 @@ class Spacing:
             ]
         )
         radius, weights = radii[trial, product, other], _STIFFNESS * (2 - is_new) / give
+        apart = np.cos(np.outer(1 + ends.sum(axis=0) % products, 1 + np.arange(len(self.movable))))
         found = Crowding(
             slots,
             ends,
@@ -185,5 +182,6 @@ class Spacing:
             weights,
             self.movable.astype(float),
             neighbours.astype(float),
+            1e-9 * apart * np.sign(ends[0] - ends[1])[:, None] * self.movable,
         )
         return found, np.zeros(trials, dtype=bool)

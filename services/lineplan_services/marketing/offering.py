@@ -1,6 +1,8 @@
 """One run's market and the rules for its line, which pose marketing's subproblem and keep its warm start."""
 
 from dataclasses import replace
+from itertools import accumulate, pairwise
+from math import isfinite, prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,16 +87,12 @@ class Offering:
         by_offer, by_slot = (self.products, len(self.demand.low)), (self.products, self.spacing.slots)
         goals = (2 * self.products + 1) * has_goals(self.market)
         shapes = by_offer, by_offer, by_slot, by_slot, (goals,), self.demand.listed_prices.shape
-        edges = np.cumsum([np.prod(shape) for shape in shapes])
+        edges = [0, *accumulate(map(prod, shapes))]
         flat = np.zeros((trials, edges[-1]))
         if memory is not None:
             flat[:, : memory[0].size] = memory.reshape(trials, -1)[:, : edges[-1]]
-        return Memory(
-            *(
-                part.reshape(trials, *shape)
-                for part, shape in zip(np.split(flat, edges[:-1], axis=1), shapes, strict=True)
-            )
-        )
+        parts = (flat[:, first:last] for first, last in pairwise(edges))
+        return Memory(*(part.reshape(trials, *shape) for part, shape in zip(parts, shapes, strict=True)))
 
     def by_scenario(self, *parts: Array) -> Penalty:
         return Penalty(*(part.reshape(len(part), -1, self.products) for part in parts))
@@ -189,17 +187,21 @@ class Offering:
 
         def flat(by_attribute: Array, unit_cost: Array, volumes: Array, plant: Array) -> Array:
             parts = by_attribute.mT, unit_cost, volumes, plant
-            found: Array = np.nan_to_num(np.concatenate([part.reshape(trials, -1) for part in parts], axis=1))
-            return found
+            return _finite(np.concatenate([part.reshape(trials, -1) for part in parts], axis=1))
 
         none, ones = 0 * outcome.volumes, np.ones(trials)
         return marketing.Targets(
             values=flat(demand.unscaled(offers), problem.unit_costs, outcome.volumes, plant_cost),
-            objective=np.nan_to_num(objective),
+            objective=_finite(objective),
             marginals=flat(outcome.gradient / demand.span, on_cost, none, ones),
             curvature=flat(memory.curvature / demand.span**2, none[:, 0], none, 0 * ones),
-            memory=np.nan_to_num(memory.flat()),
+            memory=_finite(memory.flat()),
             status=np.maximum(status, ~outcome.in_equilibrium * float(SolverStatus.STALLED)),
-            infeasibility=np.nan_to_num(infeasibility),
-            demand=np.nan_to_num(outcome.quantities.reshape(trials, -1)),
+            infeasibility=_finite(infeasibility),
+            demand=_finite(outcome.quantities.reshape(trials, -1)),
         )
+
+
+def _finite(values: Array) -> Array:
+    """As the wire needs them. The status says that a trial has failed."""
+    return values if isfinite(np.vdot(values, values)) else np.nan_to_num(values)
