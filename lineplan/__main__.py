@@ -7,11 +7,13 @@ import signal
 import sys
 
 from lineplan.launch.threads import THREAD_VARIABLES
+from lineplan.run.methods import METHODS
 from lineplan_protocol.errors import RunError, StudyError
 from lineplan_services.exiting import exit_quickly
 
 _WITH_WORKERS = {"solve", "compare", "sweep", "evaluate", "check"}
-_WITHOUT_WORKERS = {"--help", "all-in-one", "--method=all-in-one"}
+_UNDECOMPOSED = [name for name, listing in METHODS.items() if not listing.decomposed]
+_WITHOUT_WORKERS = {"--help", *_UNDECOMPOSED, *(f"--method={name}" for name in _UNDECOMPOSED)}
 # At Python's 700, the collector walks the modules again and again while they are imported.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 

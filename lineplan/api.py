@@ -254,6 +254,7 @@ def evaluate(
     *,
     case: str | None = None,
     overwrite: bool = False,
+    forecast: bool = True,
 ) -> Result:
     """Work out a given line's characteristics, shares, cheapest plant, profit and broken rules.
 
@@ -272,6 +273,7 @@ def evaluate(
         line=given,
         changes={"marketing": given.market_changes} if given.market_changes else {},
         purchase=given.purchase,
+        forecast=forecast,
     )
     _claimed(study, out, False, overwrite)
     return run_one(request, local_hosting(study, 1, None, None, None), progress=False)

@@ -183,7 +183,8 @@ def evaluate(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder for the report.")] = None,
     case: options.Case = None,
     overwrite: options.Overwrite = False,
+    no_forecast: options.NoForecast = False,
 ) -> None:
     """Work out what a given line earns, and which rules it breaks."""
-    result = lineplan.evaluate(study, line, out, case=case, overwrite=overwrite)
+    result = lineplan.evaluate(study, line, out, case=case, overwrite=overwrite, forecast=not no_forecast)
     show(result, out, result.faults)

@@ -12,7 +12,8 @@ def open_department(role: str, folder: Path, model: str | None = None) -> Depart
         from lineplan_services.marketing.department import Marketing
         from lineplan_services.marketing.files import load_markets
 
-        return Marketing(load_markets(folder), partial(load_markets, folder))
+        load = partial(load_markets, folder, surveys={})
+        return Marketing(load(), load)
     if role == "manufacturing":
         from lineplan_services.manufacturing.department import Manufacturing
         from lineplan_services.manufacturing.files import load_plants

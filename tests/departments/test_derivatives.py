@@ -72,7 +72,7 @@ def test_odds_too_large_for_single_precision_stay_in_double():
 
 
 def test_a_long_lines_rounds_end_at_the_minimum_that_scipy_finds():
-    """They begin in single precision and in a hurry, and neither may limit where they end."""
+    """They begin in single precision and stop early, and neither may limit where they end."""
     demand = Demand(load_markets(EXAMPLES / "scale")[""])
     start = np.random.default_rng(6).uniform(0.3, 0.7, (1, 16, len(demand.low)))
     choices = demand.choices(start)

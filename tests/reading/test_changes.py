@@ -53,6 +53,16 @@ def test_a_change_is_an_edit(study, load, path, value, file, old, new):
     assert before != after == fingerprint(load(study.folder))
 
 
+def test_a_change_reads_the_survey_again_only_if_it_concerns_it(study):
+    surveys, smaller = {}, [Change(path=["market_size"], value=7.0)]
+    load_markets(study.folder, surveys=surveys)
+    afresh = fingerprint(load_markets(study.folder, smaller))
+    (study.folder / "partworths.csv").rename(study.folder / "moved.csv")
+    assert fingerprint(load_markets(study.folder, smaller, surveys)) == afresh
+    elsewhere = [Change(path=["partworths"], value="moved.csv")]
+    assert load_markets(study.folder, elsewhere, surveys)[""].partworths_path.name == "moved.csv"
+
+
 def test_a_change_also_holds_in_a_case_that_overrides_the_entry(study):
     study.append("engineering.toml", "parameters.density = 9\noptions.lid.flip.cost = 9")
     study.append("manufacturing.toml", "machines.Kiln.owned = 9")

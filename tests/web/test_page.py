@@ -179,7 +179,7 @@ def test_what_is_held_stays_while_the_rest_is_optimized(tab, solved):
 
 
 def with_markup(folder):
-    """kettle-range, with markup in each name that may hold any."""
+    """kettle-range, with markup in each name that may hold any: one that formulas use may not."""
     study = shutil.copytree(KETTLE_RANGE, folder / "<b>study")
     (study / "study.toml").write_text(
         f"name = 'S{MARKUP}'\nproducts = 3\ncurrency = '<b>$'\n[units]\nlitres = '<b>l'\nheight = '<b>mm'\n"
@@ -189,6 +189,11 @@ def with_markup(folder):
         edit(study / "marketing.toml", f'name = "{name}"', f"name = '{name}{MARKUP}'")
     edit(study / "machines.csv", "TIG cell", "TIG <img src=x>")
     edit(study / "elements.csv", "E-2400", "E-2400 <img src=x>")
+    edit(study / "partworths.csv", "body:glass", "body:glass<b>")
+    edit(study / "marketing.toml", '"glass"', '"glass<b>"')
+    for name in ("glass", "stands_firm", "heater", "weld"):  # a level, a rule, a component and an operation
+        file = study / "engineering.toml"
+        file.write_text(re.sub(rf"(?m)(^|\.){name}(?=\]| =)", rf"\1'{name}<b>'", file.read_text()))
     return study
 
 
@@ -254,12 +259,15 @@ def test_a_broken_study_is_mended_and_its_run_reloaded_disturbed_and_stopped(sha
         edit(study / "marketing.toml", "market_size = 2_000_000", "market_size = 1_000_000")
         tab.page.locator("#verdict", has_text=FEASIBLE, has_not_text=profit).wait_for()
         assert tab.field(f"Budget{MARKUP}, price").input_value() == "25"
+        tab.page.get_by_label("height").first.fill("280")
+        tab.shows("stands_firm<b>")
+        stays_text("glass<b>")
         tab.go(served, "plans")
         tab.shows("case odd", ".plans")
         stays_text()
         tab.page.locator(".headline").click()
         tab.shows("From revenue to profit")
-        stays_text("TIG <img src=x>", "<b>l")
+        stays_text("TIG <img src=x>", "<b>l", "weld<b>")
         tab.leave()
 
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
 
-MEMORY = 8  # steps. More adds little, since the weights change about this often.
+MEMORY = 16  # steps. More adds little, since the weights seldom stay for longer.
 _LONGEST = 30.0  # an extrapolation's length, in plain steps
 _DRIFT = 0.05  # a step that differs from the last by less than this share of it merely repeats it
 _STRIDE_GROWTH = 3.0

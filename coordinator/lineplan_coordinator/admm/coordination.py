@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lineplan_coordinator.admm.anderson import Anderson
 from lineplan_coordinator.admm.network import Network
 from lineplan_coordinator.admm.step import Indices, Question, Responder, State, States, step
-from lineplan_coordinator.admm.weights import REVIEW_EVERY, Review
+from lineplan_coordinator.admm.weights import Review, next_review
 from lineplan_coordinator.client import Client
 from lineplan_protocol.department import Array
 from lineplan_protocol.operations.common import Respond, Response, SolverStatus
@@ -67,8 +67,10 @@ async def coordinate(
     anderson, review = Anderson(len(starts), len(places) + len(network.targets)), Review(network, len(starts))
     start = states = States.of(starts)  # `start` may be extrapolated; `states` are always rounds' own answers
     size, extrapolated = np.full(len(starts), np.inf), np.zeros(len(starts), dtype=bool)
+    review_at = next_review(0)
     for number in range(1, most_rounds + 1):
-        due = number % REVIEW_EVERY == 0
+        if due := number == review_at:
+            review_at = next_review(number)
         found = await step(network, responders, start, trials, curvature=due)
         root = np.sqrt(states.weights)
         before, after = point(start, root), point(found.states, root)

@@ -7,19 +7,23 @@ from lineplan_coordinator.admm.network import Network
 from lineplan_coordinator.admm.step import Round, States
 from lineplan_protocol.department import Array
 
-REVIEW_EVERY = 8  # rounds: each change of weights costs the acceleration its history
-FIRST_BOOST = (
-    0.8  # of the reported curvature. Less is a little quicker where all is concave, and cycles elsewhere.
-)
-_LEAST_BOOST = 0.5  # the curvature is overstated, since its terms partly cancel
+# Of the reported curvature. Less is a little quicker where all is concave, and cycles elsewhere.
+FIRST_BOOST = 0.8
+_LEAST_BOOST = 0.1  # the curvature is overstated, since its terms partly cancel
 
+_SHORTEST_WAIT = 4  # rounds between reviews
 _IMBALANCE = 10.0  # between the squared gap and the squared dual residual, before a weight moves
 _PROGRESS = 0.7  # of the squared residuals: a review that leaves more has stalled
 _IMPATIENCE = 50.0  # times over that a stalled gap counts, so that one as large as its dual residual moves
 _MINOR = 0.02  # of all the squared residuals: a link with less is not what holds the others up
 _RANGE = 1e6  # of a weight, either way from its scale
 _MOST_BOOST = 64.0
-_LEAST_CHANGE = 0.4  # of a weight's logarithm, to be worth a fresh acceleration
+_LEAST_CHANGE = 0.7  # of a weight's logarithm, to be worth a fresh acceleration
+
+
+def next_review(rounds: int) -> int:
+    """Soon at first, and then ever more seldom: each change of weights costs the acceleration its history."""
+    return rounds + max(_SHORTEST_WAIT, rounds // 3)
 
 
 class Review:

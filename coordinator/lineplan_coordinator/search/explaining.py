@@ -15,10 +15,10 @@ from lineplan_coordinator.line.settling import Guide, exact_sheet, plan_for, set
 from lineplan_coordinator.line.trial import Terms, Trial
 from lineplan_coordinator.search import tuning
 from lineplan_coordinator.search.method import DONE, EXPLAINING, Step
-from lineplan_coordinator.search.multistart import CLOSING, MOVES, Multistart
+from lineplan_coordinator.search.multistart import CLOSING, Multistart
 from lineplan_coordinator.search.progress import Compromise, Easing, Findings, Level, Progress
-from lineplan_coordinator.search.purchases import under_purchases
 from lineplan_coordinator.search.racing import Track
+from lineplan_coordinator.search.side_searches import SearchAfresh, SideSearch
 
 _TRIALS_APART = (
     100_000  # each side search numbers its trials from a multiple of this, so that order is no matter
@@ -35,47 +35,6 @@ def near_copies(problem: Problem, plan: Plan) -> list[list[int]]:
         if group.sum() > 1:
             groups.append(np.flatnonzero(group).tolist())
     return groups
-
-
-class _SideSearch(Multistart):
-    """A shorter search of the same study under other conditions, which starts from the main one's plan."""
-
-    source: Trial
-
-    def keep(self, plan: Plan, source: Trial | None) -> bool:
-        unfitted = self.problem.conditions.unfitted
-        return (unfitted is None or not plan.bent[:, unfitted].any()) and super().keep(plan, source)
-
-    async def start(self) -> str:
-        problem = self.problem
-        freed = replace(self.source, terms=replace(self.source.terms, rounded=False, prices=None))
-        starts = await under_purchases(problem, freed, [problem.purchase_bounds])
-        starts += await self.fresh_starts(self.views(Terms.open(problem), self.effort.starts))
-        await self.race_into(Level.RELAXED, self.track.enter(starts), 1)
-        return MOVES if self.progress.pools[Level.RELAXED] else DONE
-
-    async def close(self) -> str:
-        """Only leaders were made into plans. Where one fell short of its estimate, the next may do better."""
-        for trial in self.progress.pools[self.levels[-1]][1:]:
-            plan = self.progress.plan
-            if plan is None or trial.profit > plan.profit + tuning.CLOSE_RIVAL * plan.revenue:
-                await self.settle(trial)
-        return DONE
-
-
-class _SearchAfresh(Multistart):
-    """The whole search under other conditions.
-
-    A short line gets the very profit that a solve would give. A long one is closed only roughly, for speed.
-    """
-
-    async def close_best_lines(self) -> None:
-        plan, pool = self.progress.plan, self.progress.pools[self.levels[-1]]
-        if self.problem.products <= tuning.SHORT_LINE:
-            await super().close_best_lines()
-        elif not (plan and pool) or plan.profit < pool[0].profit - tuning.GAIN * plan.revenue:
-            self.tolerance = tuning.VALUE_TOLERANCE
-            await super().close_best_lines()
 
 
 class _Found(NamedTuple):
@@ -104,11 +63,11 @@ class Cascade(Multistart):
         if (
             full or source is None
         ):  # with the main search's seed, so that it is the solve that the user could ask for
-            search: Multistart = _SearchAfresh(problem, options, Progress(trials=first))
+            search: Multistart = SearchAfresh(problem, options, Progress(trials=first))
             if problem.products > tuning.SHORT_LINE:
                 search.effort = tuning.effort_for(problem.products, self.problem.is_rugged, "quick")
         else:
-            search = _SideSearch(
+            search = SideSearch(
                 problem,
                 replace(options, seed=self.new_seed()),
                 Progress(trials=first, catalogue=self.progress.catalogue),

@@ -313,7 +313,7 @@ class Multistart(Method):
         return DONE
 
     async def close_best_lines(self) -> None:
-        problem, progress, rounds = self.problem, self.progress, max(80, self.effort.rounds // 10)
+        problem, progress, rounds = self.problem, self.progress, self.effort.closing_rounds
         if pool := progress.pools[self.levels[-1]]:
             floor = pool[0].profit - tuning.CLOSE_RIVAL * pool[0].revenue
             await closing.close(

@@ -90,6 +90,11 @@ class Effort:
     purchases: int  # alternatives to the integer program's best
     restarts: int = 0  # further climbs from fresh starts, at most
 
+    @property
+    def closing_rounds(self) -> int:
+        """Of one pass. A long line in a full plant takes about 200, while the worth of an hour climbs."""
+        return max(80, min(self.rounds // 3, 300), self.rounds // 10)
+
 
 EFFORTS = ("quick", "normal", "thorough")
 

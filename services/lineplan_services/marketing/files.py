@@ -43,8 +43,13 @@ _SURVEY_KEYS = ("partworths", "price", "categorical", "chosen", "levels", "linea
 _NAMED = ("scenarios", "competitors", "existing", "cases")
 
 
-def load_markets(folder: Path, changes: Sequence[Change] = ()) -> dict[str, Market]:
-    """The market of each case that marketing mentions, and of the base study under ""."""
+def load_markets(
+    folder: Path, changes: Sequence[Change] = (), surveys: dict[str, Survey] | None = None
+) -> dict[str, Market]:
+    """The market of each case that marketing mentions, and of the base study under "".
+
+    `surveys` keeps the table between calls, so that a what-if need not read it again.
+    """
     settings = Section.open(folder / "marketing.toml")
     apply_changes(settings, changes, _NAMED)
     settings.allow(*_CASE_KEYS, *_SURVEY_KEYS, "cases")
@@ -53,7 +58,8 @@ def load_markets(folder: Path, changes: Sequence[Change] = ()) -> dict[str, Mark
             "market_size",
             "a change would do nothing, as every scenario has its own. Change scenarios.NAME.market_size.",
         )
-    survey = read_survey(settings)
+    how_read = repr([settings.values.get(key) for key in _SURVEY_KEYS])
+    survey = (surveys or {}).get(how_read) or read_survey(settings)
     price = read_price(settings, survey)
     cases = {name: case.allow(*_CASE_KEYS) for name, case in settings.cases().items()}
     sections = {"": settings} | {name: Overlay(settings, case) for name, case in cases.items()}
@@ -66,6 +72,9 @@ def load_markets(folder: Path, changes: Sequence[Change] = ()) -> dict[str, Mark
     buyers = _buyers(settings, survey, price)
     markets = {name: _market(buyers, section, survey, price) for name, section in sections.items()}
     settings.problems.raise_any()
+    if surveys is not None:
+        surveys.clear()
+        surveys[how_read] = survey
     return markets
 
 

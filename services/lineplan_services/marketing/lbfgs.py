@@ -16,7 +16,6 @@ from lineplan_protocol.operations.common import SolverStatus
 
 _MEMORY = 6
 _FIRST_STRETCH = 1.5  # the metric overstates the curvature
-_FEW_STEPS, _LEAST_CUT = 3, 0.5
 _MOST_REFUSALS = 8  # of a step in a row, after which a trial has stalled
 _NEGLIGIBLE = 1e-11  # of the objective: a gain that its rounding hides
 
@@ -48,14 +47,13 @@ def descend(
     high: Array,
     metric: Array,
     reduction: float,
-    hurry: bool = False,
     noise: Array | None = None,
     enough_gain: float = 0.0,
 ) -> tuple[Point, Array]:
     """Cut each trial's projected gradient to `reduction` of its size at `start`. Also gives their statuses.
 
     `here` is the start's evaluation, and `evaluate` is given the last one that was accepted. `metric` guesses
-    the curvature. In a `hurry`, a smaller cut will do after a few steps. Values may be off by up to `noise`.
+    the curvature. Values may be off by up to `noise`.
     A trial also ends when less than `enough_gain` of its objective is left to gain.
     """
     shape, trials = start.shape, len(start)
@@ -65,14 +63,13 @@ def descend(
     going, refusals = np.ones((trials, 1), dtype=bool), np.zeros((trials, 1))
     least, first = 1e-20 * (metric * (high > low)).sum(axis=-1, keepdims=True), None
     least = least + enough_gain * np.abs(here.penalized)[:, None]
-    for steps in range(int(12 / reduction**0.4) + 1):
+    for _ in range(int(12 / reduction**0.4) + 1):
         gradient = here.gradient.reshape(trials, -1)
         reach = position - gradient / metric
         pressed = np.minimum(np.maximum(reach, low), high) - position
         size = _dot(pressed * metric, pressed)
         first = size if first is None else first
-        enough = _LEAST_CUT if hurry and steps >= _FEW_STEPS else reduction
-        unsolved = size > np.maximum(enough**2 * first, least)
+        unsolved = size > np.maximum(reduction**2 * first, least)
         going &= unsolved & (refusals < _MOST_REFUSALS)
         if not going.any():
             break

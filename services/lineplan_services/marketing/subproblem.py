@@ -18,6 +18,7 @@ from lineplan_services.marketing.lbfgs import descend
 
 _WORTH_SINGLE = 8000  # offers times respondents, from which single precision saves time
 _SINGLE_ERROR = 3e-7  # of revenue
+_ROUND_CUT = 0.05  # of the gradient in a round. Rougher answers spoil the acceleration, and cost more rounds.
 _ENOUGH_GAIN = 1e-9  # of the profit, when designs are priced
 _FAINTEST = 3e-3  # of that error: the least gain that a single-precision gradient can still find
 
@@ -110,12 +111,16 @@ class Subproblem:
     def _near(self, offers: Array, last: Outcome) -> Outcome:
         return self.evaluate(offers, last.rival_prices)
 
+    def _metric(self, offers: Array, volumes: Array, curvature: Array) -> Array:
+        """A firm goal for a volume bends the objective too: as much as the profit does, at this weight."""
+        prices = np.abs(self.demand.prices(offers)) + 1e-3 * self.demand.span[-1]
+        firmness = (self.on_volumes.weight * volumes).sum(axis=1) / prices
+        metric: Array = curvature * (1 + firmness[..., None]) + self.on_offers.weight
+        return metric
+
     def solve(self, start: Outcome, curvature: Array, reduction: float) -> tuple[Outcome, Array]:
         """Cut the gradient to `reduction` of its size at the start. Also gives each trial's status."""
-        # A firm goal for a volume bends the objective too: as much as the profit does, at this weight.
-        prices = np.abs(self.demand.prices(start.offers)) + 1e-3 * self.demand.span[-1]
-        firmness = (self.on_volumes.weight * start.quantities).sum(axis=1) / prices
-        metric = curvature * (1 + firmness[..., None]) + self.on_offers.weight
+        metric = self._metric(start.offers, start.quantities, curvature)
         return descend(
             self._near, start.offers, start, self.low, self.high, metric, reduction, enough_gain=_ENOUGH_GAIN
         )
@@ -128,7 +133,8 @@ class Subproblem:
 
     def advance(self, last: Array, rival_prices: Array | None, curvature: Array) -> tuple[Outcome, Array]:
         """A round's answer. It starts from the last one, so its error shrinks with coordination's steps."""
-        metric, start = curvature + self.on_offers.weight, np.minimum(np.maximum(last, self.low), self.high)
+        start = np.minimum(np.maximum(last, self.low), self.high)
+        metric = self._metric(start, np.maximum(self.on_volumes.goal, 0), curvature)
         if single := self.in_single_precision():
             here = single.evaluate(start, rival_prices)
             prices = np.abs(self.demand.prices(start)) + np.abs(self.unit_costs)
@@ -136,9 +142,9 @@ class Subproblem:
             noise += _SINGLE_ERROR * here.existing @ np.abs(self.demand.existing_prices)
             pressed = np.minimum(np.maximum(start - here.gradient / metric, self.low), self.high) - start
             if ((pressed * metric * pressed).sum(axis=(1, 2)) > _FAINTEST * noise).all():
-                return descend(single._near, start, here, self.low, self.high, metric, 0.05, True, noise)
+                return descend(single._near, start, here, self.low, self.high, metric, _ROUND_CUT, noise)
         return descend(
-            self._near, start, self.evaluate(start, rival_prices), self.low, self.high, metric, 0.05, True
+            self._near, start, self.evaluate(start, rival_prices), self.low, self.high, metric, _ROUND_CUT
         )
 
     def curvature(self, outcome: Outcome) -> Array:
