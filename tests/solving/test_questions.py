@@ -75,8 +75,9 @@ def test_a_report_table_is_a_line_too_and_letter_case_counts(tmp_path):
     study = copy_of("kettle", tmp_path / "study", ("engineering.toml", "height", "Wall"))
     plan = solve_here(study, tmp_path / "plan", products=1, method="sequential")
     for line in ("products.csv", "result.json"):
-        result = lineplan.evaluate(study, tmp_path / "plan" / line)
+        result = lineplan.evaluate(study, tmp_path / "plan" / line, forecast=line == "result.json")
         assert (result.status, result.faults) == ("completed", [])
+        assert (result.forecast is None) == (line == "products.csv")
         assert result.profit == pytest.approx(plan.profit, rel=1e-6)
 
 
