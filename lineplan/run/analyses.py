@@ -67,9 +67,7 @@ async def _planning_for_the_mean(result: Result, subject: Subject) -> Result:
     return replace(result, profit_planning_for_mean=None if profit is None else min(profit, result.profit))
 
 
-QUICK: tuple[Analysis, ...] = (
-    _sales_today,
-)  # a request or two, which even a run that was stopped can afford
+QUICK: tuple[Analysis, ...] = (_sales_today,)  # a request or two, which even a stopped run can afford
 SLOW: tuple[Analysis, ...] = (_market, _planning_for_the_mean)
 _QUICK_SECONDS = 2.0  # that a run which was stopped waits for those
 

@@ -36,9 +36,7 @@ class State:
     objective: float = FAR  # the Lagrangian, which is off the agreed objective only by second-order terms
     gap: float = FAR
     dual_residual: float = FAR
-    misfit: float = (
-        0.0  # the sum of the squared scaled gaps, and the square of what they add to the objective
-    )
+    misfit: float = 0.0  # the squared scaled gaps, summed, and the square of what they add to the objective
     status: int = SolverStatus.SOLVED  # the worst of the departments' solvers
     rounds: int = 0
 

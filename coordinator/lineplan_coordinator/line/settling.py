@@ -163,17 +163,15 @@ async def plan_for(
         if guide.most_volumes is not None:
             most_sold = np.minimum(most_sold, guide.most_volumes)
         margins = worth = problem.kept_share * prices - unit_costs + 0 * most_sold
-        if (
-            guide.plant_costs is not None
-        ):  # a limit's shadow price is no cost, and must not make the last unit look worthless
+        if guide.plant_costs is not None:
+            # A limit's shadow price is no cost, and must not make the last unit look worthless.
             others, plant = (
                 (guide.volume_costs - guide.plant_costs) / problem.chances[:, None],
                 guide.plant_costs / problem.chances[:, None],
             )
             worth = np.minimum(np.maximum(margins - others, 1.01 * plant), margins)
-        if "min_share" in (
-            problem.market.features or ()
-        ):  # every unit that marketing asks for is needed, paying or not
+        if "min_share" in (problem.market.features or ()):
+            # Every unit that marketing asks for is needed, paying or not.
             worth = np.where(wanted > 0, np.maximum(worth, 0) + 10 * np.abs(prices).max(), worth)
         found = await schedule(
             problem, sheet, most_sold[..., None], worth[..., None], (terms.fewest, terms.most)

@@ -29,9 +29,7 @@ from lineplan_protocol.roles import ENGINEERING, MANUFACTURING, MARKETING
 _ON_HOURS = 0.1  # whose cost is nearly a straight line
 _ON_VOLUME = 0.2
 _ON_SHARED = 2.0  # which pulls against the weights on characteristics
-_FULL_PREMIUM = (
-    3.0  # times the running cost: a guess at an hour's worth on a full machine that cannot be bought
-)
+_FULL_PREMIUM = 3.0  # times the running cost: about an hour's worth on a full machine that is not for sale
 
 
 class Start(NamedTuple):

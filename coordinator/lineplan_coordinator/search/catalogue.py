@@ -92,8 +92,8 @@ async def compile_catalogue(problem: Problem, seed: int, hour_values: Array, lac
 
 def distinct(problem: Problem, designs: Designs, hour_values: Array) -> Designs:
     """Without the designs that repeat an earlier one."""
-    costs = designs.full_costs(hour_values)[:, None] / (1e-3 * np.abs(problem.market.high[-1]))
-    places = designs.characteristics[:, : problem.surveyed] / (0.01 * problem.spans)
+    costs = designs.full_costs(hour_values)[:, None] / (tuning.SAME_COST * np.abs(problem.market.high[-1]))
+    places = designs.characteristics[:, : problem.surveyed] / (tuning.SAME_PLACE * problem.spans)
     keys = np.column_stack(
         [places.round(), costs.round(), designs.hours > 0, designs.untooled, designs.kinds]
     )

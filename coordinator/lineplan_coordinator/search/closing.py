@@ -18,13 +18,12 @@ from lineplan_protocol.operations import engineering
 
 STAGE = "exact plan"
 
-_SAME_PROFIT = 1e-6  # of revenue: a closer coordination of one line may earn this much less
-_GAPS_IN_A_DISTANCE = 6.0  # the most by which agreed gaps can shorten the distance between two products
-
 
 def clearance_for(tolerance: float, min_distance: float) -> float:
     """The least multiple of the distance, and of the goals, that still holds when the gaps are closed."""
-    return 1 + min(_GAPS_IN_A_DISTANCE * tolerance / min(min_distance or 1.0, 0.2), 0.01)
+    return 1 + min(
+        tuning.GAPS_IN_A_DISTANCE * tolerance / min(min_distance or 1.0, 0.2), tuning.MOST_CLEARANCE
+    )
 
 
 async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
@@ -35,7 +34,7 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
         plans = [await method.settle(trial, problem) for trial in trials]
         if progress.plan is None or not any(plans):
             # A rule of the user's own department holds only as closely as the links agree.
-            tolerance = min(1e-7, tolerance / 100)
+            tolerance = min(tuning.RULE_TOLERANCE, tolerance / 100)
             continue
         best = progress.plan
         for trial, plan in zip(trials, plans, strict=True):
@@ -43,7 +42,7 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
             if (
                 plan
                 and agreed
-                and plan.profit >= best.profit - _SAME_PROFIT * plan.revenue
+                and plan.profit >= best.profit - tuning.SAME_PROFIT * plan.revenue
                 and not _is_closed(method)
             ):
                 progress.plan, progress.source = plan, trial

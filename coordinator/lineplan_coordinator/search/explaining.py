@@ -20,9 +20,8 @@ from lineplan_coordinator.search.progress import Compromise, Easing, Findings, L
 from lineplan_coordinator.search.racing import Track
 from lineplan_coordinator.search.side_searches import SearchAfresh, SideSearch
 
-_TRIALS_APART = (
-    100_000  # each side search numbers its trials from a multiple of this, so that order is no matter
-)
+# Each side search numbers its trials from a multiple of this, so that their order is no matter.
+_TRIALS_APART = 100_000
 
 
 def near_copies(problem: Problem, plan: Plan) -> list[list[int]]:
@@ -60,9 +59,8 @@ class Cascade(Multistart):
 
         first = _TRIALS_APART * (1 + len(self._asides) + 100 * self.progress.revisions)
         options, source = replace(self.options, listen=listen), self.progress.source
-        if (
-            full or source is None
-        ):  # with the main search's seed, so that it is the solve that the user could ask for
+        if full or source is None:
+            # With the main search's seed, so that it is the solve that the user could ask for.
             search: Multistart = SearchAfresh(problem, options, Progress(trials=first))
             if problem.products > tuning.SHORT_LINE:
                 search.effort = tuning.effort_for(problem.products, self.problem.is_rugged, "quick")

@@ -122,7 +122,7 @@ class Multistart(Method):
             {
                 part: int(self.random.integers(1, 1 + max(1, problem.products // 2)))
                 for part in problem.tooling.shareable
-                if self.random.random() < 0.75
+                if self.random.random() < tuning.SHARED_AT_START
             }
             if key[-1]
             else {}
@@ -255,7 +255,9 @@ class Multistart(Method):
         costly = level == Level.WHOLE_MACHINES and loss > tuning.COSTLY_LOSS
         if (
             costly
-            and (bought := pool[0].terms.most if pool else np.floor(before[0].bought + 1e-3)).tolist()
+            and (
+                bought := pool[0].terms.most if pool else np.floor(before[0].bought + tuning.SLIVER)
+            ).tolist()
             not in self.progress.widened
         ):
             self.progress.widened.append(bought.tolist())

@@ -65,12 +65,9 @@ class Progress:
     steps: int = 0
     trials: int = 0
     catalogue: Designs | None = None
-    pools: dict[Level, list[Trial]] = field(
-        default_factory=lambda: {level: [] for level in Level}
-    )  # best first
-    starts: list[Array] = field(
-        default_factory=list
-    )  # the surveyed characteristics at which each start ended
+    # Each pool is best first.
+    pools: dict[Level, list[Trial]] = field(default_factory=lambda: {level: [] for level in Level})
+    starts: list[Array] = field(default_factory=list)  # the surveyed characteristics where each ended
     best_start: Trial | None = None
     restarts: int = 0
     earlier: list[Trial] = field(default_factory=list)  # the best relaxed lines before the present restart

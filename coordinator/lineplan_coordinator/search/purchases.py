@@ -11,7 +11,7 @@ from lineplan_coordinator.line.settling import exact_sheet, schedule
 from lineplan_coordinator.line.starts import Start, seat
 from lineplan_coordinator.line.subproblems import Subproblems, designs_for
 from lineplan_coordinator.line.trial import Trial
-from lineplan_coordinator.search.tuning import LOT_EDGES
+from lineplan_coordinator.search import tuning
 from lineplan_protocol.department import Array
 from lineplan_protocol.operations import engineering, manufacturing
 
@@ -30,7 +30,7 @@ async def purchases_for(problem: Problem, trial: Trial, alternatives: int) -> li
     )
     # Selling less lets the price rise, so the last units are worth only their cost. A straight demand curve
     # through today's price gives the worth of the others.
-    edges = np.array(LOT_EDGES)
+    edges = np.array(tuning.LOT_EDGES)
     middles = (edges[1:] + edges[:-1]) / 2
     worth = np.minimum(last_unit, margins)[..., None] + 2 * np.maximum(margins - last_unit, 0)[..., None] * (
         1 - middles
@@ -41,7 +41,7 @@ async def purchases_for(problem: Problem, trial: Trial, alternatives: int) -> li
     if (best := await schedule(problem, sheet, lots, worth, (fewest, most))) is None:
         return []
     bought, each = best.bought, np.eye(len(most), dtype=bool)
-    wanted = np.flatnonzero((bought > 0) | (trial.bought > 1e-3))
+    wanted = np.flatnonzero((bought > 0) | (trial.bought > tuning.SLIVER))
     bounds = [(fewest, np.where(each[m], bought - 1, most)) for m in wanted if bought[m] > fewest[m]]
     bounds += [(np.where(each[m], bought + 1, fewest), most) for m in wanted if bought[m] < most[m]]
     others = await asyncio.gather(
@@ -55,9 +55,15 @@ def around(bought: Array, fractional: Array) -> list[Array]:
     """Purchases one machine away. Unlike the integer program, a trial of these may change the designs."""
     each = np.eye(len(bought))
     fewer = [bought - each[machine] for machine in np.flatnonzero(bought)]
-    wanted = each[fractional > bought + 1e-3]
+    wanted = each[fractional > bought + tuning.SLIVER]
     swaps = [less + one for less in fewer for one in wanted] + [less + one for one in each for less in fewer]
-    nearby = [*fewer, *(bought + one for one in wanted), np.floor(fractional + 1e-3), 0 * bought, *swaps]
+    nearby = [
+        *fewer,
+        *(bought + one for one in wanted),
+        np.floor(fractional + tuning.SLIVER),
+        0 * bought,
+        *swaps,
+    ]
     return _distinct(nearby, [tuple(bought)])
 
 

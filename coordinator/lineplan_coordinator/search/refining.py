@@ -24,16 +24,6 @@ from lineplan_protocol.department import Array
 
 REFINING = "refining by true calls"
 
-_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.1, 0.005, 0.4  # in each variable's own unit
-_PROBE = 0.3  # of the radius; a rough output needs the whole of it to show its slope
-_TANGENT = 0.005  # the step along given derivatives, over which an output is taken to be straight
-_MOST_PROBES = 240  # in a step, since the surrogate holds only so many calls
-_MOST_STEPS = 12
-_ROUNDS = 200  # of one step's coordination
-_SEARCHES = {"quick": 1, "normal": 3, "thorough": 5}  # that may follow the first
-_PAID = 10 * tuning.GAIN  # of revenue: a search that gains less is the last
-_RESERVE = 0.35  # of a budget, which the plans of passing trials may not use
-
 
 class Refining(Cascade):
     @property
@@ -48,7 +38,7 @@ class Refining(Cascade):
     async def settle(self, trial: Trial, problem: Problem | None = None) -> Plan | None:
         calls = self.problem.sampler and self.problem.sampler.calls
         passing = self.progress.plan and self.progress.stage not in (closing.STAGE, REFINING)
-        if calls and calls.budget and passing and calls.left < _RESERVE * calls.budget:
+        if calls and calls.budget and passing and calls.left < tuning.RESERVED_CALLS * calls.budget:
             return None
         return await super().settle(trial, problem)
 
@@ -59,7 +49,7 @@ class Refining(Cascade):
     async def refine_by_calls(self) -> str:
         progress, calls = self.progress, self.sampler.calls
         spent, surprise = calls.count, await self._refine(progress.plan, progress.source)
-        for _ in range(0 if progress.revisions else _SEARCHES[self.options.effort]):
+        for _ in range(0 if progress.revisions else tuning.FURTHER_SEARCHES[self.options.effort]):
             before = progress.plan
             if (before and surprise < ACCURATE) or calls.left < spent:
                 break
@@ -69,7 +59,11 @@ class Refining(Cascade):
             if progress.plan is not before:
                 progress.pools, progress.catalogue = found.pools, found.catalogue
                 progress.starts, progress.best_start = found.starts, found.best_start
-            if before and progress.plan and progress.plan.profit <= before.profit + _PAID * before.revenue:
+            if (
+                before
+                and progress.plan
+                and progress.plan.profit <= before.profit + tuning.SEARCH_PAID * before.revenue
+            ):
                 break
             if not (progress.plan or surprise):  # nothing new was learnt
                 break
@@ -93,11 +87,11 @@ class Refining(Cascade):
         """Gives the error of the surrogate on which the line was found."""
         sampler, progress = self.sampler, self.progress
         focus = sampler.unfitted() if plan is None else plan.designs
-        surprise, radius = await sampler.refit(focus), _FIRST_RADIUS
+        surprise, radius = await sampler.refit(focus), tuning.FIRST_RADIUS
         problem = self.problem.under(
             clearance=closing.clearance_for(self.tolerance, self.problem.market.min_distance)
         )
-        for step in range(_MOST_STEPS if sampler.declared.continuous.any() else 0):
+        for step in range(tuning.REFINING_STEPS if sampler.declared.continuous.any() else 0):
             if not (plan and source and await self._probe(plan, radius, (-1) ** step)):
                 break
             reach = radius * sampler.units(plan.designs)
@@ -106,7 +100,11 @@ class Refining(Cascade):
                 [] if source.state.agreed(self.tolerance) else await closing.reopened(problem, plan, source)
             )
             (trial,) = await self.track.run(
-                REFINING, self.track.enter(starts or [source]), self.tolerance, _ROUNDS, problem=problem
+                REFINING,
+                self.track.enter(starts or [source]),
+                self.tolerance,
+                tuning.REFINING_ROUNDS,
+                problem=problem,
             )
             promised, better = trial.profit - plan.profit, await self.settle(trial, problem)
             gain = better.profit - plan.profit if better else -np.inf
@@ -116,10 +114,11 @@ class Refining(Cascade):
                 if progress.plan is plan and trial.state.agreed(self.tolerance):
                     progress.source = trial  # the departments agree that nothing better lies near the plan
                 break
-            radius = min(
-                radius * (2 if gain > 0.7 * promised else 1 if gain > 0.2 * promised else 1 / 3), _MOST_RADIUS
+            growth = (
+                2 if gain > tuning.WELL_KEPT * promised else 1 if gain > tuning.ILL_KEPT * promised else 1 / 3
             )
-            if radius < _LEAST_RADIUS:
+            radius = min(radius * growth, tuning.MOST_RADIUS)
+            if radius < tuning.LEAST_RADIUS:
                 break
         await sampler.share()
         return surprise
@@ -129,8 +128,8 @@ class Refining(Cascade):
         sampler, declared = self.sampler, self.sampler.declared
         designs = plan.designs[(plan.made > 0) & ~self.problem.tooling.paid]
         moved = np.flatnonzero(declared.continuous * (declared.high - declared.low))
-        if len(designs) * len(moved) > _MOST_PROBES:
-            designs = self.random.permutation(designs)[: max(1, _MOST_PROBES // len(moved))]
+        if len(designs) * len(moved) > tuning.MOST_PROBES:
+            designs = self.random.permutation(designs)[: max(1, tuning.MOST_PROBES // len(moved))]
         if not designs.size * len(moved) or sampler.calls.left < len(designs) * len(moved) + 3 * len(
             plan.designs
         ):
@@ -148,11 +147,11 @@ class Refining(Cascade):
             results = await sampler.calls.results(designs, slopes=True)
             given = [sampler.calls.replies[tuple(design)].slopes for design in designs.tolist()]
             if all(slopes is not None for slopes in given):
-                near, estimated = beside(_TANGENT), np.repeat(results[:, None], len(moved), axis=1)
+                near, estimated = beside(tuning.TANGENT), np.repeat(results[:, None], len(moved), axis=1)
                 estimated[..., :-1] += (near - designs[:, None]) @ np.array(given).mT
                 await sampler.refit(designs, (np.concatenate(near), np.concatenate(estimated)))
                 return True
-        probes = np.concatenate(beside(radius * (1 if sampler.rough.any() else _PROBE)))
+        probes = np.concatenate(beside(radius * (1 if sampler.rough.any() else tuning.PROBE)))
         await sampler.calls.results(np.clip(probes, declared.low, declared.high))
         await sampler.refit(designs)
         return True

@@ -9,14 +9,10 @@ from lineplan_coordinator.line.problem import Problem
 from lineplan_coordinator.line.settling import Guide
 from lineplan_coordinator.line.subproblems import Subproblems, designs_for
 from lineplan_coordinator.line.trial import Trial
+from lineplan_coordinator.search import tuning
 from lineplan_protocol.department import Array
 from lineplan_protocol.operations import engineering, marketing
 from lineplan_protocol.roles import ENGINEERING
-
-# How firmly the plant holds to its volumes is unknown, so prices are rounded for an idle one and for a full
-# one.
-_FIRMNESS = (0.0, 3.0)
-_MOST_FLIPS = 4  # products that are each rounded the other way, alone
 
 
 async def rounded(problem: Problem, trials: Sequence[Trial], count: int) -> list[Trial]:
@@ -69,7 +65,7 @@ async def _with_whole_numbers(problem: Problem, trials: Sequence[Trial], count: 
         if ((choices == 0) & (trial.terms.withdrawn == 0)).any():
             continue
         doubtful = np.flatnonzero((choices > 1) & (trial.terms.withdrawn == 0)).tolist()
-        flips = [[], doubtful, *([product] for product in doubtful[: _MOST_FLIPS * (count > 1)])]
+        flips = [[], doubtful, *([product] for product in doubtful[: tuning.MOST_FLIPS * (count > 1)])]
         for flipped in dict.fromkeys(map(tuple, flips)):
             taken = (best + np.isin(np.arange(products), flipped))[choices > 0]
             line = trial.line(problem).replacing(choices > 0, designs.take(taken))
@@ -84,7 +80,7 @@ async def _with_whole_numbers(problem: Problem, trials: Sequence[Trial], count: 
 
 
 async def _price_points(problem: Problem, trials: Sequence[Trial], count: int) -> list[list[Array | None]]:
-    views = _FIRMNESS[: 1 + (count > 1 and bool(problem.machines))]
+    views = tuning.FIRMNESS[: 1 + (count > 1 and bool(problem.machines))]
     asked = [(trial, Guide.of(problem, trial), firmness) for trial in trials for firmness in views]
     lines = [problem.responses(trial.state) for trial, _, _ in asked]
     request = marketing.RoundPrices(

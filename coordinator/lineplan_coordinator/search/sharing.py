@@ -12,6 +12,7 @@ from lineplan_coordinator.line.starts import Start, seat
 from lineplan_coordinator.line.subproblems import Subproblems, designs_for
 from lineplan_coordinator.line.tooling import Mask, Tooling, first_alike
 from lineplan_coordinator.line.trial import Terms, Trial
+from lineplan_coordinator.search import tuning
 from lineplan_protocol.department import Array
 from lineplan_protocol.operations import engineering
 
@@ -57,7 +58,9 @@ def differences(tooling: Tooling, line: Designs, parts: Sequence[int]) -> Array:
     columns = tooling.defines[list(parts)].any(axis=0)
     values = line.defining[:, columns]
     steps, sizes = np.abs(values[:, None] - values), np.abs(values[:, None]) + np.abs(values) + 1e-300
-    found: Array = np.where(tooling.continuous[columns], 2 * steps / sizes, 0.3 * (steps > 0)).sum(axis=-1)
+    found: Array = np.where(
+        tooling.continuous[columns], 2 * steps / sizes, tuning.CHOICE_STEP * (steps > 0)
+    ).sum(axis=-1)
     return found
 
 

@@ -18,9 +18,7 @@ class SideSearch(Multistart):
     """A shorter search, which starts from the main one's plan."""
 
     source: Trial
-    _bent: frozenset[int] = (
-        frozenset()
-    )  # the trials whose plans are bent to the machine that is to shape none
+    _bent: frozenset[int] = frozenset()  # trials whose plans are bent to the unfitted machine
 
     def keep(self, plan: Plan, source: Trial | None) -> bool:
         unfitted = self.problem.conditions.unfitted

@@ -11,6 +11,10 @@ VALUE_TOLERANCE = 1e-3  # for the multipliers that the report gives as the worth
 CLOSING_PASSES = 3  # each to a quarter of the last one's tolerance, while the plan earns less than promised
 CLOSED_TOGETHER = 3  # lines, of those whose estimates are within CLOSE_RIVAL of the best
 CLOSE_RIVAL = 2e-4
+SAME_PROFIT = 1e-6  # a closer coordination of one line may earn this much less
+RULE_TOLERANCE = 1e-7  # for a rule that holds only as closely as the links agree
+GAPS_IN_A_DISTANCE = 6.0  # the most by which agreed gaps can shorten the distance between two products
+MOST_CLEARANCE = 0.01  # beyond that distance: more would cost profit
 
 # Races. After so many rounds, a trial is given up if it is this far behind. Early estimates are rough.
 HEATS = ((4, 0.02), (10, 0.006), (18, 0.003))
@@ -36,12 +40,9 @@ WISHES = 32  # groups of buyers: more gave no better plans
 FITS = 4  # designs for one wish: the plain one, and other fits to the machines
 ENUMERATED = 160  # sets of discrete choices, up to which the catalogue has them all
 VARIETY = 0.7  # the share of the catalogue that is hidden from all but the first two starts
-FULLNESS = (
-    0.0,
-    0.5,
-    0.25,
-    0.8,
-)  # whether our machines will be full is unknown, so the starts take these views
+FULLNESS = (0.0, 0.5, 0.25, 0.8)  # the starts' guesses at how full the machines will be
+SHARED_AT_START = 0.75  # the chance for each part, in the starts that share some
+SAME_PLACE, SAME_COST = 0.01, 1e-3  # of a surveyed range and of the top price: such designs are one
 WISH_WEIGHT = 0.25  # of the top price: what a unit of utility is taken to be worth to one buyer
 ASSORTMENT_RESTARTS = 100  # reach all 70 published references; one reaches 66
 
@@ -55,19 +56,33 @@ VARIATIONS = 64  # designs that differ from one product in its discrete choices
 SCREENED = 3  # moves that are priced for each one that is coordinated, where choices make prices a good guide
 FLANKED = 4  # best sellers, beside which a near-copy is tried
 PARTNERS = 3  # the nearest variants of a part that a product tries to adopt
+FLANK_STEP = 0.85  # of the distance, along one characteristic: others mostly move with it
+FLANK_INSISTENCE = 100.0  # times that characteristic's weight
+MEETING_HALFWAY = 0.5  # of the loss when one product does all the adapting to a part: the loss when both do
+UNKNOWN_LOSS = 0.7  # of the saving: the guess where one product cannot do it all, and both might
+SPLIT_REACH = 0.1  # of a shared size: about how far a product moves once it is let go
+CHOICE_STEP = 0.3  # the relative difference in a size that another choice counts as
+OPPOSED = -0.5  # the cosine between two products' shifts of hours, under which they may trade places
+FOLLOWED_UP = 3  # of the best retirements, for which replacements are valued too
+BATCH_SIZES, SMALLEST_BATCH = 4, 1 / 27  # of a long line's gainful replacements: costs move as a batch grows
+
+# Whole machines and rounding
+SLIVER = 1e-3  # of a machine: less is the coordination's error
+LOT_EDGES = (0, 0.5, 0.8, 0.92, 0.975, 1, 1.025, 1.08, 1.2, 1.5)  # of a volume: fine near the present one
 ROUNDINGS = 3  # sets of price points that are coordinated for each line
-LOT_EDGES = (
-    0,
-    0.5,
-    0.8,
-    0.92,
-    0.975,
-    1,
-    1.025,
-    1.08,
-    1.2,
-    1.5,
-)  # of a volume: fine where a machine is decided
+FIRMNESS = (0.0, 3.0)  # with which the plant holds to its volumes, if idle and if full: prices suit either
+MOST_FLIPS = 4  # products that are each rounded the other way, alone
+
+# Refining by a simulation's true calls
+FIRST_RADIUS, LEAST_RADIUS, MOST_RADIUS = 0.1, 0.005, 0.4  # of the trust region, in each variable's own unit
+WELL_KEPT, ILL_KEPT = 0.7, 0.2  # shares of a step's promise, at which that region grows and shrinks
+PROBE = 0.3  # of the radius; a rough output needs the whole of it to show its slope
+TANGENT = 0.005  # the step along given derivatives, over which an output is taken to be straight
+MOST_PROBES = 240  # in a step, since the surrogate holds only so many calls
+REFINING_STEPS, REFINING_ROUNDS = 12, 200  # at most; and for each step's coordination
+FURTHER_SEARCHES = {"quick": 1, "normal": 3, "thorough": 5}  # that may follow the first
+SEARCH_PAID = 10 * GAIN  # a search that gains less is the last
+RESERVED_CALLS = 0.35  # of a budget, which the plans of passing trials may not use
 
 # Explanations
 NEAR_COPY = 0.05  # the distance between characteristics, in surveyed ranges

@@ -15,9 +15,7 @@ class Worker:
     role: str
     name: str
     product: int | None
-    pending: dict[int, tuple[Job, float]] = field(
-        default_factory=dict
-    )  # with when each was sent, oldest first
+    pending: dict[int, tuple[Job, float]] = field(default_factory=dict)  # and when sent; oldest first
     setup: Job | None = None  # the last one sent
     ready: bool = True  # it has answered its role's latest setup
     standing_by: bool = False

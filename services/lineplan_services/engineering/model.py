@@ -89,9 +89,7 @@ class DesignModel:
         self.route_limits = np.zeros((len(routes), len(formulas.rows)), dtype=bool)
         for index, route in enumerate(routes):
             self.route_limits[index, route.limits] = True
-        self.limit_table = self.route_limits.astype(
-            np.float32
-        )  # counts in it are exact, and quick to multiply
+        self.limit_table = self.route_limits.astype(np.float32)  # counts are exact, and quick to multiply
         # Equal for equal limits. NumPy 2.0.0 alone gives the inverse as a column.
         self.limit_labels = np.unique(self.route_limits, axis=0, return_inverse=True)[1].ravel()
         self.route_groups = np.unique(self.route_operation, return_index=True, return_inverse=True)[1:]

@@ -16,9 +16,7 @@ class Variable:
     high: float
     start: float
     whole: bool = added(False)  # `low`, `high` and `start` are then whole too
-    values: tuple[float, ...] = added(
-        ()
-    )  # ascending, from `low` to `high`, `start` among them: the only ones
+    values: tuple[float, ...] = added(())  # ascending from `low` to `high`, `start` among them: the only ones
 
 
 @dataclass(frozen=True)
@@ -70,9 +68,7 @@ class ProductRules:
     fixed: Mapping[str, float] = field(default_factory=dict)  # design variables held at a value
     barred: frozenset[tuple[str, str, str]] = frozenset()  # component, operation, machine
     levels: Mapping[str, str] = added({})  # options held at a level
-    held: bool = added(
-        False
-    )  # it is made today: all of it is fixed, no design rule applies, its tools are paid
+    held: bool = added(False)  # made today: all of it is fixed, no design rule applies, its tools are paid
 
 
 @dataclass(frozen=True)

@@ -73,9 +73,7 @@ class Subproblem:
     penalty: Penalty  # on every link
     scales: Array  # of the characteristics
     setup_hours: Array  # for each route: the part of its operation's set-up that this product bears
-    unfitted: Mask | None = (
-        None  # routes that may be used while the design happens to fit, but never shape it
-    )
+    unfitted: Mask | None = None  # routes that a design may use while it happens to fit, but never shape it
 
     def rows(self, index: Any) -> "Subproblem":
         return replace(

@@ -90,9 +90,7 @@ class Demand:
         if least.min() < 1e-15 or len(self.listed_prices):
             return None
         single = copy(self)
-        single.utility = self.utility.shifted(
-            np.log(least), np.float32
-        )  # utilities near zero keep more digits
+        single.utility = self.utility.shifted(np.log(least), np.float32)  # near zero, they keep more digits
         single.weights, single.existing_odds = (
             self.weights.astype(np.float32),
             (self.existing_odds / least).astype(np.float32),

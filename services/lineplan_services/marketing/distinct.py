@@ -13,9 +13,7 @@ from lineplan_services.marketing.utility import Utility
 
 _NEIGHBOURS = 12  # of each product that can press on it at once
 _NEAR = 0.12  # beyond the least distance: a pair further apart than that does not meet within one round
-_STIFFNESS = (
-    0.7  # over the subproblem's own curvature. With more, the multipliers overshoot the other links'.
-)
+_STIFFNESS = 0.7  # over the subproblem's own curvature: with more, multipliers overshoot the other links'
 _COPY = 1e-9  # the distance under which two products are the same
 
 

@@ -115,9 +115,8 @@ class Lineup:
         self._margins = np.concatenate([np.zeros(products), demand.existing_margins])
         self.on_sale = np.zeros(len(self._margins), dtype=bool)
         self._total, self._earned = np.ones(buyers), np.zeros(buyers)  # the latter is odds times margins
-        self._blocks = np.zeros(
-            (len(costs.unit), len(self._margins)), dtype=bool
-        )  # which is too near each design
+        # Which products are too near each design.
+        self._blocks = np.zeros((len(costs.unit), len(self._margins)), dtype=bool)
         self._blocks[:, products:] = self._too_near(
             *spacing.squares_to_line(candidates.characteristics, self.offers[:0, :-1])
         )

@@ -18,9 +18,6 @@ from lineplan_coordinator.search.moves.neighbourhood import Move, Neighbourhood,
 from lineplan_coordinator.search.sharing import joined, untied
 from lineplan_protocol.operations import engineering
 
-_STEP = 0.85  # of the distance, along one characteristic: others mostly move with it
-_INSISTENCE = 100.0  # times that characteristic's weight
-
 
 class Flanks(NamedTuple):
     designs: Designs
@@ -38,7 +35,7 @@ async def flanks(problem: Problem, trial: Trial) -> Flanks:
     volumes = now.volumes @ problem.chances
     sellers = np.argsort(-volumes, kind="stable")[: min(tuning.FLANKED, np.count_nonzero(volumes))]
     axes = np.eye(count)[sized if market.min_distance and problem.products > 1 else []]
-    steps = np.concatenate([axes, -axes]) * _STEP * market.min_distance * problem.spans
+    steps = np.concatenate([axes, -axes]) * tuning.FLANK_STEP * market.min_distance * problem.spans
     products, steps = np.repeat(sellers, len(steps)), np.tile(steps, (len(sellers), 1))
     targets = now.characteristics[products, :count] + steps
     within = ((targets >= market.low[:-1]) & (targets <= market.high[:-1]) | (steps == 0)).all(axis=-1)
@@ -47,7 +44,7 @@ async def flanks(problem: Problem, trial: Trial) -> Flanks:
     products, rows = products[asked], Subproblems.of(problem, [trial]).take(products[asked])
     goal, multiplier, weight = map(problem.columns, (rows.goal, rows.multiplier, rows.weight))
     goal.characteristics[:, :count], weight.shared[:], multiplier.shared[:] = targets[asked], 0.0, 0.0
-    weight.characteristics[:, :count] *= np.where(steps[asked], _INSISTENCE, 1.0)
+    weight.characteristics[:, :count] *= np.where(steps[asked], tuning.FLANK_INSISTENCE, 1.0)
     request = engineering.Refit(
         **rows._replace(rounded=0 * rows.rounded).fields(problem),
         adopted=(tooling.defines[parts] & (parts >= 0)[:, None]).astype(float),

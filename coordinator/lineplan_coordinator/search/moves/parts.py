@@ -14,9 +14,6 @@ from lineplan_coordinator.search.moves.neighbourhood import Move, Neighbourhood,
 from lineplan_coordinator.search.sharing import differences, having_parts, joined, untied
 from lineplan_protocol.operations import engineering
 
-_MEETING_HALFWAY = 0.5  # of the loss when one product does all the adapting: the loss when both adapt
-_UNKNOWN_LOSS = 0.7  # of the saving: the guess where one product cannot do it all, and both might
-
 
 class _Join(NamedTuple):
     product: int
@@ -52,7 +49,7 @@ def _move(near: Neighbourhood, joins: list[tuple[_Join, Swap | None]]) -> Move:
         near.problem, near.line._replace(defining=defining), replace(near.terms, ties=ties)
     )
     saving = near.tools.cost(near.used) - tools.cost(used)
-    loss = sum(-swap.gain if swap else _UNKNOWN_LOSS * abs(saving) / len(joins) for _, swap in joins)
+    loss = sum(-swap.gain if swap else tuning.UNKNOWN_LOSS * abs(saving) / len(joins) for _, swap in joins)
     return Move(saving - loss, swaps, ties=ties)
 
 
@@ -84,13 +81,13 @@ async def shared_parts(near: Neighbourhood) -> list[list[Move]]:
         )
         if swap and np.isfinite(swap.gain):
             options[join] = swap._replace(
-                gain=swap.gain * (_MEETING_HALFWAY if same_choices and swap.gain < 0 else 1)
+                gain=swap.gain * (tuning.MEETING_HALFWAY if same_choices and swap.gain < 0 else 1)
             )
         elif same_choices:
             options[join] = None
         elif swap:  # too near another product as it is, but coordination may part them
             options[join] = swap._replace(
-                gain=-_UNKNOWN_LOSS * float(near.fixed_costs[join.product]),
+                gain=-tuning.UNKNOWN_LOSS * float(near.fixed_costs[join.product]),
                 price=float(near.prices[join.product]),
             )
     single = sorted(((_move(near, [pair]), pair) for pair in options.items()), key=lambda each: -each[0].gain)
@@ -138,7 +135,10 @@ def _splits(near: Neighbourhood) -> Iterator[Move]:
     for product in near.sources.tolist():
         for part in tooling.shareable:
             links = tooling.defines[part, tooling.continuous] & near.terms.tied[product]
-            move = Move(0.1 * float(pull[product, links].sum()), ties=untied(near.terms.ties, product, links))
+            move = Move(
+                tuning.SPLIT_REACH * float(pull[product, links].sum()),
+                ties=untied(near.terms.ties, product, links),
+            )
             if links.any() and (key := near.start(move).terms.ties.tobytes()) not in seen:
                 seen.add(key)
                 yield move

@@ -22,7 +22,7 @@ async def refits(near: Neighbourhood) -> list[list[Move]]:
     swaps = await near.value_own(designs, near.sources[rows])
     shifts = designs.hours - near.line.hours[near.sources[rows]]
     lengths = np.linalg.norm(shifts, axis=1)
-    opposed = shifts @ shifts.T < -0.5 * np.outer(lengths, lengths)
+    opposed = shifts @ shifts.T < tuning.OPPOSED * np.outer(lengths, lengths)
     # When a machine is full, one product can only move onto it as another moves off.
     trades = [
         Move.of(one, other)

@@ -6,11 +6,6 @@ from lineplan_coordinator.search import tuning
 from lineplan_coordinator.search.moves.neighbourhood import Move, Neighbourhood, Values, best_first
 from lineplan_protocol.department import Array
 
-_BATCH_SIZES, _SMALLEST_BATCH = (
-    4,
-    1 / 27,
-)  # of a long line's gainful replacements, since costs move as a batch grows
-
 
 async def replacements(near: Neighbourhood) -> list[list[Move]]:
     problem = near.problem
@@ -38,7 +33,7 @@ def in_batches(values: Values) -> list[Move]:
     best = [values.swap(place, int(design)) for place, design in enumerate(values.gains.argmax(axis=1))]
     found = sorted((swap for swap in best if swap.gain > 0), key=lambda swap: -swap.gain)
     sizes = (
-        np.geomspace(max(len(found) * _SMALLEST_BATCH, 1), max(len(found), 1), _BATCH_SIZES)
+        np.geomspace(max(len(found) * tuning.SMALLEST_BATCH, 1), max(len(found), 1), tuning.BATCH_SIZES)
         .round()
         .astype(int)
     )

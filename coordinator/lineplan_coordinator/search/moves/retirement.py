@@ -6,9 +6,8 @@ import asyncio
 
 import numpy as np
 
+from lineplan_coordinator.search import tuning
 from lineplan_coordinator.search.moves.neighbourhood import Move, Neighbourhood, best_first
-
-_FOLLOWED_UP = 3  # of the best switches, for which replacements are valued too
 
 
 async def retirements(near: Neighbourhood) -> list[list[Move]]:
@@ -30,5 +29,7 @@ async def retirements(near: Neighbourhood) -> list[list[Move]]:
         swap = values.swap(place, design, keeps_ties=False)
         return move._replace(gain=move.gain + swap.gain, swaps=(swap,))
 
-    followed = await asyncio.gather(*map(followed_up, single[: _FOLLOWED_UP * bool(near.catalogue.size)]))
+    followed = await asyncio.gather(
+        *map(followed_up, single[: tuning.FOLLOWED_UP * bool(near.catalogue.size)])
+    )
     return [together + single, best_first(followed)]
