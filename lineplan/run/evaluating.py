@@ -41,9 +41,7 @@ def decisions_of(problem: Problem, line: GivenLine) -> Decisions:
     withdrawn[list(line.withdrawn)] = 1.0
     if set(problem.scenarios) <= line.scenario_volumes.keys():
         volumes = np.array([line.scenario_volumes[name] for name in problem.scenarios])
-    elif (
-        volumes is not None
-    ):  # one volume cannot stand for several futures, so each of those meets its demand
+    elif volumes is not None:  # one volume cannot stand for several futures: each then meets its demand
         volumes = volumes[None] if len(problem.scenarios) == 1 else None
     retired = np.array([name in line.retired for name in problem.existing], dtype=float)
     return Decisions(designs, prices, volumes, retired, withdrawn)
