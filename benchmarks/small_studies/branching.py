@@ -61,6 +61,16 @@ def children(program, node):
     def narrowed(changes, **more):
         return replace(node, bounds=node.bounds | changes, **more)
 
+    def between_points(*kinds):
+        for name, points in reversed(program.points.items()):
+            if name[0] in kinds and np.abs(points - v[name]).min() > 1e-8 * points[-1]:
+                low, high = node.bounds.get(name, program.ranges[name])
+                below, above = points[points < v[name]].max(), points[points > v[name]].min()
+                return [narrowed({name: (low, below)}), narrowed({name: (above, high)})]
+        return []
+
+    if purchases := between_points("bought"):  # first, since it lowers the ceilings most
+        return purchases
     for name in (name for name in program.ways if name not in node.ways):
         found = []
         for way in program.ways[name]:
@@ -75,12 +85,7 @@ def children(program, node):
         names = program.study.on_machine(names, machine)
         if any(slack(rule, names) < -FEASIBLE for rule in program.line[p].machines[key][machine]):
             return [narrowed({name: (0, 0)}), replace(node, fits=(*node.fits, name))]
-    for name, points in reversed(program.points.items()):  # the purchase first: it matters most
-        if np.abs(points - v[name]).min() > 1e-8 * points[-1]:
-            low, high = node.bounds.get(name, program.ranges[name])
-            below, above = points[points < v[name]].max(), points[points > v[name]].min()
-            return [narrowed({name: (low, below)}), narrowed({name: (above, high)})]
-    return []
+    return between_points("size", "price")
 
 
 def best_plan(study, thoroughness=1):
