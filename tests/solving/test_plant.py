@@ -5,7 +5,9 @@ from itertools import pairwise
 import pytest
 
 from solving.tins import (
+    FINISHES,
     ONE_MACHINE,
+    RATES,
     best,
     design,
     explained,
@@ -41,6 +43,23 @@ def test_the_figure_for_buying_nothing_is_that_of_a_solve_with_no_budget():
     case = explained().purchase
     assert case.outlay > 0 and case.gain == pytest.approx(explained().profit - case.profit_without)
     assert case.profit_without == pytest.approx(best(plant(budget=0)).profit, rel=1e-6)
+
+
+def test_a_product_that_needs_a_new_machine_does_not_keep_the_others_from_being_made_without():
+    wide = design(products={"2": {"constraints": {"wide": "width >= 13"}}})
+    result = best(wide, plant(budget=0))
+    assert [tin.volume > 0 for tin in result.products] == [True, False]
+    assert result.profit == pytest.approx(best(products(1), plant(budget=0)).profit, rel=1e-5)
+
+
+def test_a_dear_machine_that_is_mostly_idle_is_also_searched_without():
+    wide = design(products={"2": {"constraints": {"wide": "width >= 13"}}})
+    fast = machine("Wide", purchase_cost=60_000, owned=0, **RATES, speed=2000, bed_width=20)
+    study = [FINISHES, wide, fast, machine("Old", owned=3), machine("New", speed=5, purchase_cost=70_000)]
+    result, without = explained(*study), best(*study, machine("Wide", max_bought=0))
+    assert result.machines["Wide"].bought == 1
+    others = [other.profit for other in result.purchase.alternatives if "Wide" not in other.bought]
+    assert max(others) == pytest.approx(without.profit, rel=1e-6)
 
 
 def test_a_binding_limit_is_worth_what_the_plan_without_it_gains():

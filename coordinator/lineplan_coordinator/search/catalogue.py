@@ -87,6 +87,12 @@ async def compile_catalogue(problem: Problem, seed: int, hour_values: Array, lac
         fits,
         combinations,
     )
+    if lacking.any() and len(unmade := first[~np.isin(kinds, found.kinds)]):
+        # A product that this plant cannot make is withdrawn, and still needs a design to hold its place.
+        wishes = np.zeros(len(unmade), dtype=np.intp)
+        found = found.plus(
+            await design_for(problem, unmade, wished[wishes], weights[wishes], hour_values, 0 * lacking, 1)
+        )
     return distinct(problem, found, hour_values)
 
 

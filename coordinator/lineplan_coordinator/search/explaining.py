@@ -19,6 +19,7 @@ from lineplan_coordinator.search.multistart import CLOSING, Multistart
 from lineplan_coordinator.search.progress import Compromise, Easing, Findings, Level, Progress
 from lineplan_coordinator.search.racing import Track
 from lineplan_coordinator.search.side_searches import SearchAfresh, SideSearch
+from lineplan_protocol.department import Array
 
 # Each side search numbers its trials from a multiple of this, so that their order is no matter.
 _TRIALS_APART = 100_000
@@ -74,6 +75,23 @@ class Cascade(Multistart):
         self._asides.append(search)
         return search
 
+    def _barring(self, machines: Array) -> Multistart:
+        """A whole search in which the machines marked 1 may not be bought."""
+        most = (1 - machines) * self.problem.purchase_bounds[1]
+        return self._aside(self.problem.under(fewest=None, most=most), full=True)
+
+    def _mostly_idle(self, plan: Plan) -> Array:
+        """Marks a dear machine that the plan buys whole, though its line was designed paying for a fraction.
+
+        Discrete choices and shared parts that rely on it are too many moves away from those that do without.
+        """
+        marked, relaxed = np.zeros(len(plan.bought)), self.progress.best_relaxed
+        if relaxed and self.problem.is_rugged:
+            wasted = plan.plant.investment * (1 - relaxed.bought) * (relaxed.bought < tuning.IDLE_SHARE)
+            on_offer = np.count_nonzero(self.problem.purchase_bounds[1] * (1 - self.problem.plant.free))
+            marked[wasted.argmax()] = on_offer > 1 and wasted.max() > tuning.IDLE_CHARGE * plan.revenue
+        return marked
+
     async def explain(self) -> str:
         problem, progress, plan = self.problem, self.progress, self.progress.plan
         assert plan is not None
@@ -85,38 +103,30 @@ class Cascade(Multistart):
             if problem.products and (not limit.name.startswith("max_bought:") or limit.used >= limit.most)
         ]
         buys = bool(plan.plant.outlay.any()) and problem.conditions.most is None  # unless it is held
-        searches = [self._aside(problem.under(unfitted=machine)) for machine in bent]
-        searches += [self._aside(problem.under(lifted=limit)) for limit in limits]
-        if buys:
-            searches.append(
-                self._aside(
-                    problem.under(fewest=None, most=problem.plant.free * problem.purchase_bounds[1]),
-                    full=True,
-                )
-            )
-        found, counted_once, why_nothing, _ = await asyncio.gather(
-            asyncio.gather(*map(_finished, searches)),
+        groups = (
+            [self._aside(problem.under(unfitted=machine)) for machine in bent],
+            [self._aside(problem.under(lifted=limit)) for limit in limits],
+            [self._barring(1 - problem.plant.free)] if buys else [],
+            [self._barring(idle)] if buys and (idle := self._mostly_idle(plan)).any() else [],
+        )
+        (unfitted, lifted, unbought, leaner), counted_once, why_nothing, _ = await asyncio.gather(
+            asyncio.gather(*(asyncio.gather(*map(_finished, searches)) for searches in groups)),
             self._counted_once(plan),
             self._why_nothing(plan),
             self._price_hours(),
         )
-        for search in searches:
+        for search in self._asides:
             progress.history += [entry._replace(stage=EXPLAINING) for entry in search.progress.history]
-        unfitted, lifted, unbought = (
-            found[: len(bent)],
-            found[len(bent) : len(bent) + len(limits)],
-            found[len(bent) + len(limits) :],
-        )
         for other in await asyncio.gather(*(settle(problem, trial) for trial in self._other_purchases(plan))):
             if other and not other.faults:
                 self.note_purchase(other)
 
         better = [
             each
-            for each in (*unfitted, *unbought)
+            for each in (*unfitted, *unbought, *leaner)
             if each.plan and each.plan.profit > plan.profit + tuning.GAIN * plan.revenue
         ]
-        for other, source in (*unfitted, *unbought):
+        for other, source in (*unfitted, *unbought, *leaner):
             if other and (better or other.profit <= plan.profit):
                 self.keep(other, source)
         if better and progress.revisions < tuning.MOST_REVISIONS:  # what was set aside was a trap, not a gain

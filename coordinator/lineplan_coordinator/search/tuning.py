@@ -89,6 +89,7 @@ RESERVED_CALLS = 0.35  # of a budget, which the plans of passing trials may not 
 # Explanations
 NEAR_COPY = 0.05  # the distance between characteristics, in surveyed ranges
 OTHER_PURCHASES = 3
+IDLE_SHARE, IDLE_CHARGE = 0.5, 0.015  # a machine used less, whose idle part costs more, is searched without
 MOST_REVISIONS = 2  # times that a side search may find a better plan, which is then explained in turn
 
 
