@@ -216,7 +216,7 @@ def compromises(result: Result, most: int) -> list[str]:
 
 
 def relaxed_profit(result: Result) -> str | None:
-    if result.relaxed_profit is None or result.faults:
+    if result.relaxed_profit is None or result.faults or not result.machines:
         return None
     relaxed, more = result.relaxed_profit, result.relaxed_profit - result.profit
     text = (

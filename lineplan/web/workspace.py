@@ -40,8 +40,8 @@ class Workspace:
 
     @property
     def busy(self) -> bool:
-        working = any(each.working for each in self._what_ifs.values())
-        return working or self._watch.checking or bool(self._solve and self._solve.running)
+        """A solve does not count: each redrawing takes time from it, and one a second will do."""
+        return self._watch.checking or any(each.working for each in self._what_ifs.values())
 
     async def open(self) -> None:
         self._watch.start()

@@ -42,6 +42,7 @@ class Network:
         self.spans: dict[str, slice] = {}
         self._places: dict[tuple[str, str], slice] = {}
         self._pairs: dict[tuple[str, str], slice] = {}
+        self._found_pairs: dict[tuple[str, str | None], NDArray[np.intp]] = {}
         self.owners: dict[str, tuple[Party, Link]] = {}
         self.size = 0
         targets: list[int] = []
@@ -119,8 +120,11 @@ class Network:
 
     def pairs(self, link: str, role: str | None = None) -> NDArray[np.intp]:
         """The pairs on a link: a row for each department that responds to it, or for just that one."""
-        found = [at for (who, name), at in self._pairs.items() if name == link and role in (None, who)]
-        return np.array([np.arange(at.start, at.stop) for at in found], dtype=np.intp)
+        if (link, role) not in self._found_pairs:
+            found = [at for (who, name), at in self._pairs.items() if name == link and role in (None, who)]
+            pairs = np.array([np.arange(at.start, at.stop) for at in found], dtype=np.intp)
+            pairs.flags.writeable, self._found_pairs[link, role] = False, pairs
+        return self._found_pairs[link, role]
 
     def per_pair(self, by_link: dict[str, float]) -> Array:
         return np.array([by_link[name] for _, name in self._pairs], dtype=float)[self.groups]

@@ -167,29 +167,22 @@ class _Quadratic:
             self._enforced[rows], outputs[:, self._head :] / self.lengths[rows] + self._margin, -1e6
         )
 
-    def _in_play(self, breach: Array) -> list[Any]:
-        """For each row, an index of the rules to give the solver: of many, those that a step can reach."""
-        if breach.shape[1] < _MANY_RULES:
-            return [slice(None)] * len(breach)
-        return [row.nonzero()[0] for row in ~(breach < -_REACH * self.unit.shape[1] ** 0.5)]
-
     def solve(self, asked: Array, rows: Indices, relax: bool = True) -> tuple[Array, Array]:
         """Steps that mend the breach `asked`, and their multipliers. A program that fails gives no step."""
         count, normals, rigid = self.unit.shape[1], self.normals[rows], self._rigid[rows]
         linear = self.gradient[rows] + times(normals.mT, rigid * asked)
         upper = np.concatenate([self._upper[rows], -asked], axis=1)
         steps, duals, failed = np.zeros(linear.shape), np.zeros(upper.shape), []
-        hessians, lower, kept = self._hessian[rows], self._lower[rows], self._in_play(asked)
-        for at, rules in enumerate(kept):
-            bounds = rules if isinstance(rules, slice) else np.append(np.arange(count), count + rules)
-            step, _, status, details = daqp.solve(
-                hessians[at],
-                linear[at],
-                normals[at, rules],
-                upper[at, bounds],
-                lower[at, bounds],
-                primal_tol=1e-11,
-            )
+        # Of many rules, the solver is given only those that a step can reach.
+        many = asked.shape[1] >= _MANY_RULES
+        bounds: slice | Indices = slice(None)
+        programs = zip(self._hessian[rows], linear, normals, upper, self._lower[rows], strict=True)
+        for at, (hessian, gradient, rules, high, low) in enumerate(programs):
+            if many:
+                near = np.flatnonzero(~(asked[at] < -_REACH * count**0.5))
+                bounds = np.append(np.arange(count), count + near)
+                rules, high, low = rules[near], high[bounds], low[bounds]
+            step, _, status, details = daqp.solve(hessian, gradient, rules, high, low, primal_tol=1e-11)
             if status > 0:
                 steps[at], duals[at, bounds] = step, details["lam"]
             else:
