@@ -36,11 +36,8 @@ def apart(problem, one, other):
     return np.abs(differences / np.tile(one.state.scales, 2)).max()
 
 
-@pytest.mark.parametrize(("responding", "error"), [(False, 1e-12), (True, 1e-6)])
-async def test_each_trial_of_a_batch_gets_the_answers_that_it_gets_alone(responding, error):
-    """Competitors' prices are refined until the last trial's have settled, and so differ within their
-    tolerance.
-    """
+@pytest.mark.parametrize("responding", [False, True])
+async def test_each_trial_of_a_batch_gets_the_answers_that_it_gets_alone(responding):
     problem = await problem_of(tins(*EVERYTHING, market(competitors_respond=responding)))
     trials = [
         *await unlike_trials(problem),
@@ -48,8 +45,8 @@ async def test_each_trial_of_a_batch_gets_the_answers_that_it_gets_alone(respond
     ]
     for trial, batched in zip(trials, await Track(problem).run("", trials, 0, 3), strict=True):
         (alone,) = await Track(problem).run("", [trial], 0, 3)
-        assert apart(problem, batched, alone) < error
-        assert batched.profit == pytest.approx(alone.profit, rel=error)
+        assert apart(problem, batched, alone) < 1e-12
+        assert batched.profit == pytest.approx(alone.profit, rel=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -90,18 +90,16 @@ class Rivals:
             )
             step = -np.linalg.solve(jacobian, (conditions * free)[..., None])[..., 0]
             longest = np.abs(step).max(axis=-1, keepdims=True)
-            last, prices = (
-                prices,
-                np.clip(prices + step * _LONGEST_STEP / np.maximum(longest, _LONGEST_STEP), 0, 1),
-            )
-            if (longest <= _TOLERANCE).all():
+            moved = np.clip(prices + step * _LONGEST_STEP / np.maximum(longest, _LONGEST_STEP), 0, 1)
+            if (settled := longest <= _TOLERANCE).all():
                 break
+            prices = np.where(settled, prices, moved)  # so that no trial's answer depends on the others
         slopes = odds * slope * free[..., None]
-        odds = odds + slopes * (prices - last)[..., None] * (longest <= _TOLERANCE)[..., None]
+        odds = odds + slopes * (moved - prices)[..., None] * settled[..., None]
         return Equilibrium(
-            prices,
+            moved,
             odds,
-            longest[:, 0] <= _TOLERANCE,
+            settled[:, 0],
             slopes,
             jacobian,
             crowding / total[:, None] * free[..., None],
