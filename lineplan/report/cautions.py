@@ -46,8 +46,8 @@ def premises(result: Result) -> list[str]:
     for change in result.changes:
         value = change.value if isinstance(change.value, str) else trimmed(change.value, 6)
         match change.path:
-            case ["existing", name, "may_drop"] if value == "false":
-                given.append(f"{name} stays on sale")
+            case ["existing", name, "may_drop"] if value in ("false", "true"):  # as the page holds it
+                given.append(f"{name} stays on sale" if value == "false" else f"{name} is retired")
             case ["products", product, *_, name]:
                 given.append(f"product {product}'s {name} is {value}")
             case ["competitors" | "existing", product, name]:

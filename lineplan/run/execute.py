@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from lineplan.result import Result
 from lineplan.run.analyses import analysed
 from lineplan.run.events import Watcher, money
@@ -61,6 +63,10 @@ async def execute(
     brief = replace(brief, sampler=sampler)
     problem = await unless_stopped(open_problem(departments, request.study, brief), watcher, request)
     problem = holding_purchase(problem, request.purchase, strictly=request.line is None)
+    if request.retire:
+        problem = problem.under(
+            retired=np.array([name in request.retire for name in problem.existing], float)
+        )
     settings = {
         **request.settings,
         "default_distance": brief.default_distance,

@@ -43,6 +43,7 @@ class RunRequest:
     forecast: bool = True
     changes: Mapping[str, Sequence[Change]] = field(default_factory=dict)  # to each department's settings
     purchase: Mapping[str, int] = field(default_factory=dict)  # the machines whose number bought is held
+    retire: frozenset[str] = frozenset()  # existing products that must go, and that marketing lets go
     start: GivenLine | None = None  # a line for the search to beat
     max_calls: int | None = None  # of a simulation
 
@@ -113,6 +114,7 @@ class RunRequest:
             "min_distance": None if self.min_distance is None else float(self.min_distance),
             "changes": {role: [change.payload() for change in each] for role, each in self.changes.items()},
             "purchase": dict(self.purchase) or None,
+            "retire": sorted(self.retire) or None,
         }
 
 

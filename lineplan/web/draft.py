@@ -166,9 +166,12 @@ class Draft:
                 if field.held:
                     change = Change(path=["products", str(number), *field.lever.path], value=field.value)
                     changes[MARKETING if field.lever.path == (PRICE,) else ENGINEERING].append(change)
-        for name, (kept, _) in self.levers.existing.items():
-            if (field := self.field(kept)).held and field.value == ON_SALE:
-                changes[MARKETING].append(Change(path=["existing", name, "may_drop"], value="false"))
+        fields = {name: self.field(kept) for name, (kept, _) in self.levers.existing.items()}
+        goes = {name: field.value == RETIRED for name, field in fields.items() if field.held}
+        changes[MARKETING] += [
+            Change(path=["existing", name, "may_drop"], value=str(gone).lower())
+            for name, gone in goes.items()
+        ]
         start = None
         if evaluated:
             rows = [row for row, each in enumerate(self.products) if each.made]
@@ -178,6 +181,7 @@ class Draft:
                 scenario_volumes={name: each[rows] for name, each in evaluated.scenario_volumes.items()},
             )
         changed = {role: each for role, each in changes.items() if each}
+        request = replace(request, retire=frozenset(name for name, gone in goes.items() if gone))
         return replace(request, products=len(made), method="atc", line=None, changes=changed, start=start)
 
     def _line(self, products: list[DraftProduct]) -> GivenLine:

@@ -156,6 +156,7 @@ def test_what_is_held_stays_while_the_rest_is_optimized(tab, solved):
     tab.field("Buy, Moulder").fill("1")
     tab.field("Classic, status").select_option(label="on sale")
     tab.field("Hold Classic, status").check()
+    tab.field("Family, status").select_option(label="retired")
     tab.press("Save line")
     tab.shows("Saved.")
     start = float(tab.figure("Profit", "#verdict").replace(",", ""))
@@ -168,6 +169,7 @@ def test_what_is_held_stays_while_the_rest_is_optimized(tab, solved):
         plan.products[2].design["diameter"], rel=1e-9
     )
     assert result.machines["Moulder"].bought == 1 and result.existing["Classic"].kept
+    assert plan.existing["Family"].kept and not result.existing["Family"].kept
 
     tab.go(served, "plans")
     for box in (0, 1):

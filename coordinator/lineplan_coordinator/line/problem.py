@@ -28,6 +28,7 @@ class Conditions:
 
     fewest: Array | None = None  # machines to buy, if the plant's own limits are to be narrowed
     most: Array | None = None
+    retired: Array | None = None  # 1 for each existing product that must go
     unfitted: int | None = None  # a machine to which no design may be bent
     lifted: int | None = None  # a limit of the plant's that is left out
     clearance: float = CLEARANCE
@@ -142,6 +143,10 @@ class Problem:
             most = np.full(len(self.machines), UNLIMITED)
         most = most if conditions.most is None else np.minimum(most, conditions.most)
         return (0 * most if conditions.fewest is None else conditions.fewest), most
+
+    @property
+    def must_retire(self) -> Array:
+        return np.zeros(len(self.existing)) if self.conditions.retired is None else self.conditions.retired
 
     @cached_property
     def lifted(self) -> Array:

@@ -33,9 +33,7 @@ class Terms:
     def open(cls, problem: Problem) -> "Terms":
         """With nothing decided."""
         ties = np.repeat(np.arange(problem.products)[:, None], problem.tooling.continuous.sum(), axis=1)
-        return cls(
-            *problem.purchase_bounds, np.zeros(problem.products), np.zeros(len(problem.existing)), ties
-        )
+        return cls(*problem.purchase_bounds, np.zeros(problem.products), problem.must_retire, ties)
 
     def lacking(self, problem: Problem) -> Array:
         found: Array = (problem.plant.owned + self.most == 0).astype(float)

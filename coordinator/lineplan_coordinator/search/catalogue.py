@@ -142,5 +142,5 @@ async def pick_start(
         listed.take(chosen.designs.astype(int)),
         chosen.prices,
         hour_values,
-        replace(terms, withdrawn=withdrawn, retired=chosen.retired),
+        replace(terms, withdrawn=withdrawn, retired=np.maximum(chosen.retired, problem.must_retire)),
     )

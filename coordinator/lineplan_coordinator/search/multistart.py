@@ -338,4 +338,4 @@ class Multistart(Method):
             retired = (
                 await problem.marketing.ask(marketing.Assort(seed=self.new_seed(), restarts=restarts))
             ).retired
-        self.keep(await plan_without_new_products(problem, retired), None)
+        self.keep(await plan_without_new_products(problem, np.maximum(retired, problem.must_retire)), None)

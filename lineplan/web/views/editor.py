@@ -127,7 +127,7 @@ def _shelf(draft: Draft) -> Content:
     for name, (kept, price) in levers.existing.items():
         rows = _row(draft.field(kept), name, holdable=True), _row(draft.field(price), name)
         cards.append(_card(name, element("small", "ours, existing"), rows, kind="card existing"))
-    note = "A change here always holds." + " Optimizing may bring a retired product back." * bool(
+    note = "A change here always holds." + " A product's status holds while it is ticked." * bool(
         levers.existing
     )
     return _heading("The market", note), element("div", cards, class_="cards")

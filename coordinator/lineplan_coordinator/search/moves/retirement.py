@@ -11,8 +11,8 @@ from lineplan_coordinator.search.moves.neighbourhood import Move, Neighbourhood,
 
 
 async def retirements(near: Neighbourhood) -> list[list[Move]]:
-    may_drop = near.problem.market.may_drop
-    if may_drop is None or not may_drop.any():
+    allowed = near.problem.market.may_drop
+    if allowed is None or not (may_drop := allowed > near.problem.must_retire).any():
         return []
     gains = (await near.value(near.line.take([0]), near.order[:0])).reply.switch_gains
     single = best_first(
