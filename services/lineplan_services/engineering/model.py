@@ -48,7 +48,8 @@ class DesignModel:
         self.product, self.setting = product, setting
         space = self.space = DesignSpace(product)
         self.low, self.high, self.span, self.start = space.low, space.high, space.span, space.start
-        self.simulator = product.simulation and Simulator(product, space, len(product.simulation.outputs))
+        simulation = product.simulation
+        self.simulator = Simulator(product, space, len(simulation.outputs)) if simulation else None
         self._simulated = casadi.SX.sym("y", len(self.simulator.fitted) if self.simulator else 0)
         self.weights = np.array(list(setting.scenarios.values()))
         named = {name for part in product.components for name in part.defined_by or ()}
