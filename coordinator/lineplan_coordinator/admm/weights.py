@@ -18,7 +18,8 @@ _IMPATIENCE = 50.0  # times over that a stalled gap counts, so that one as large
 _MINOR = 0.02  # of all the squared residuals: a link with less is not what holds the others up
 _RANGE = 1e6  # of a weight, either way from its scale
 _MOST_BOOST = 64.0
-_LEAST_CHANGE = 0.6  # of a weight's logarithm, to be worth a fresh acceleration; a doubling is
+# Of a weight's logarithm, to be worth a fresh acceleration. It is under log 2, the most that a boost moves.
+_LEAST_CHANGE = 0.6
 
 
 def next_review(rounds: int) -> int:

@@ -148,6 +148,7 @@ class _Quadratic:
         )
         self._lower, self._upper = np.full(duals.shape, -1e30), np.minimum(ceiling, _REACH)
         self._lower[:, :count] = np.maximum(floor, -_REACH)
+        self._longest_step = _REACH * count**0.5  # a rule that is further off cannot bind
 
         on_bounds = duals[:, :count]
         self._pinned = _RIGID * np.where(on_bounds > 0, ceiling < 1e-9, (on_bounds < 0) & (floor > -1e-9))
@@ -179,7 +180,7 @@ class _Quadratic:
         programs = zip(self._hessian[rows], linear, normals, upper, self._lower[rows], strict=True)
         for at, (hessian, gradient, rules, high, low) in enumerate(programs):
             if many:
-                near = np.flatnonzero(~(asked[at] < -_REACH * count**0.5))
+                near = np.flatnonzero(~(asked[at] < -self._longest_step))
                 bounds = np.append(np.arange(count), count + near)
                 rules, high, low = rules[near], high[bounds], low[bounds]
             step, _, status, details = daqp.solve(hessian, gradient, rules, high, low, primal_tol=1e-11)
@@ -213,7 +214,7 @@ class _Quadratic:
         count = self.unit.shape[1]
         steps, metric, flat = np.zeros((len(rows), count)), np.eye(count), np.zeros(count)
         for at, row in enumerate(rows.tolist()):
-            rules = np.flatnonzero(breach[at] > -_REACH * count**0.5)
+            rules = np.flatnonzero(breach[at] > -self._longest_step)
             step, _, status, _ = daqp.solve(
                 metric,
                 flat,
