@@ -157,6 +157,7 @@ def test_what_is_held_stays_while_the_rest_is_optimized(tab, solved):
     tab.field("Classic, status").select_option(label="on sale")
     tab.field("Hold Classic, status").check()
     tab.field("Family, status").select_option(label="retired")
+    assert tab.field("Hold Family, status").is_visible()
     tab.press("Save line")
     tab.shows("Saved.")
     start = float(tab.figure("Profit", "#verdict").replace(",", ""))

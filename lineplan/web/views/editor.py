@@ -126,7 +126,7 @@ def _shelf(draft: Draft) -> Content:
         cards.append(_card(name, element("small", "competitor"), _row(draft.field(price), name), rest))
     for name, (kept, price) in levers.existing.items():
         rows = _row(draft.field(kept), name, holdable=True), _row(draft.field(price), name)
-        cards.append(_card(name, element("small", "ours, existing"), rows, kind="card existing"))
+        cards.append(_card(name, element("small", "ours, existing"), rows))
     note = "A change here always holds." + " A product's status holds while it is ticked." * bool(
         levers.existing
     )
