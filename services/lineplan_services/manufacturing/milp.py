@@ -14,7 +14,7 @@ GAP = 1e-7  # relative: a point this close to the bound counts as the best
 _FEASIBLE = 1e-9  # on rows, bounds and whole numbers, which the caller scales to about 1
 # HiGHS takes milliseconds to start on an integer program, and a tenth of one to solve a relaxation again with
 # other bounds. Most of these programs need a few branches, so those are tried first.
-_QUICK_NODES = 100
+_QUICK_NODES = 200
 _QUICK_FRACTIONS = 12  # a relaxation with more fractions than this needs HiGHS's cuts
 _PRESOLVED_ROWS = 500  # presolve takes longer than it saves on a smaller relaxation
 _OPTIONS: dict[str, Any] = {
@@ -90,16 +90,21 @@ class Milp:
             raise _failure("it refused the program")
         integers = np.flatnonzero((whole > 0) & (low < high)).astype(np.int32)
         bounds = low[integers], high[integers]
-        found = _branch(solver, integers, *bounds) or _branch_and_cut(solver, integers, *bounds)
+        found = _branch(solver, integers, *bounds, cost[integers]) or _branch_and_cut(
+            solver, integers, *bounds
+        )
         if found.point is not None and not np.isfinite(found.point).all():
             raise _failure("its answer is not finite")
         return found
 
 
-def _branch(solver: Any, integers: NDArray[np.int32], low: Array, high: Array) -> Solution | None:
+def _branch(
+    solver: Any, integers: NDArray[np.int32], low: Array, high: Array, costs: Array
+) -> Solution | None:
     """Depth-first branch and bound on warm-started relaxations. None if that does not settle it quickly."""
     best, cutoff = Solution(None, np.inf, True), np.inf
     nodes = [(-np.inf, low, high)]
+    stakes = np.abs(costs) + 1e-3 * (np.abs(costs).max(initial=0) or 1.0)  # a dear machine is decided first
     for _ in range(_QUICK_NODES):
         while nodes and nodes[-1][0] >= cutoff:
             nodes.pop()
@@ -120,7 +125,7 @@ def _branch(solver: Any, integers: NDArray[np.int32], low: Array, high: Array) -
             continue
         if count > _QUICK_FRACTIONS:
             return None
-        chosen = fractions.argmax()
+        chosen = (stakes * np.sqrt(fractions * (1 - fractions)) * (fractions > _FEASIBLE)).argmax()
         below, above = high.copy(), low.copy()
         below[chosen], above[chosen] = np.floor(values[chosen]), np.ceil(values[chosen])
         nodes += [(cost, low, below), (cost, above, high)]  # up first: one more machine or tool seldom fails
