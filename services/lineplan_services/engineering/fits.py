@@ -37,13 +37,21 @@ def refit(problem: Subproblem, last: Response, held: Mask) -> tuple[Response, Ma
 
     Also says for which rows that was possible. The others keep `last`'s design.
     """
+    return _refit(problem, last, held)[:2]
+
+
+def _refit(problem: Subproblem, last: Response, held: Mask) -> tuple[Response, Mask, Mask]:
+    """And the rules that stood in each row's way, in any attempt."""
     model, objective, count = problem.model, problem.objective(last.routing), len(held)
     design, held = take(last.design, np.arange(count)), held & problem.needed(last.design)
     refused, found = ~problem.kind.routes, np.zeros(count, dtype=bool)
     rows, trying = np.arange(count), np.full(count, -1)  # the route that each row has just taken up
+    pressing = np.zeros(problem.kind.rules.shape, dtype=bool)
     while len(rows):
         attempt = _fitted(problem.rows(rows), take(objective, rows), take(design, rows), held[rows])
         fits = attempt.violation <= FITS
+        pressing[rows] |= attempt.multipliers[:, len(model.space.continuous) :] > 0
+        pressing[rows] |= ~(attempt.outputs[:, model.first_rule :] <= 0)
         put(design, rows[fits], take(attempt, fits))
         undone = rows[~fits & (trying[rows] >= 0)]
         held[undone, trying[undone]], refused[undone, trying[undone]] = False, True
@@ -65,16 +73,18 @@ def refit(problem: Subproblem, last: Response, held: Mask) -> tuple[Response, Ma
     put(design, ~found, take(last.design, ~found))
     shares = cheapest(model, problem.route_costs(design), problem.eligible(design, problem.limits(held)))
     shares = np.repeat(shares[:, None], len(model.weights), axis=1)
-    return Response(design, Routing(shares, 0 * last.routing.bought, last.routing.volume.copy())), found
+    routing = Routing(shares, 0 * last.routing.bought, last.routing.volume.copy())
+    return Response(design, routing), found, pressing
 
 
 def refit_keeping(
     problem: Subproblem, last: Response, kept: Mask, fallback: Mask | None = None
 ) -> tuple[Response, Mask]:
     """Hold the `kept` routes where that can be done, and else only those of `fallback`."""
-    response, found = refit(problem, last, kept)
+    response, found, pressing = _refit(problem, last, kept)
     fallback = np.zeros_like(kept) if fallback is None else fallback
-    if len(again := np.flatnonzero(~found & (problem.limits(kept) != problem.limits(fallback)).any(axis=-1))):
+    dropped = problem.limits(kept) & ~problem.limits(fallback)
+    if len(again := np.flatnonzero(~found & (dropped & pressing).any(axis=-1))):
         second, found[again] = refit(problem.rows(again), take(last, again), fallback[again])
         put(response, again, second)
     return response, found

@@ -25,6 +25,7 @@ _RIGID = 1e3  # curvature across active rules, which hides the directions that t
 _REACH = 0.5  # of one step, in each variable's own unit
 _BROKEN = 1e-3  # the breach, as a distance in those units, from which an answer counts as failed
 _STEP_LENGTHS = (1.0, 1.0, 0.4, 0.15, 0.05, 0.01, 0.001)  # the second is a second-order correction
+_HARDLY = 0.05  # of a wide breach: a step that can mend less is taken to have met a conflict
 _MANY_RULES = 48  # from here, picking rules for the solver takes less time than it saves
 _SOFT = 8  # DAQP's mark for a constraint that may give
 
@@ -280,8 +281,8 @@ def _step(
 
     violation = np.maximum(breach.max(axis=-1), 0)
     # Rules that a step can hardly mend any further conflict with each other, or with the bounds.
-    conflicting = (mended <= 1e-3 * before) & (
-        (promise <= 1e-3 * tolerance) | (np.minimum(before, violation) > 10 * _BROKEN)
+    conflicting = ((mended <= 1e-3 * before) & (promise <= 1e-3 * tolerance)) | (
+        (mended <= _HARDLY * before) & (np.minimum(before, violation) > 10 * _BROKEN)
     )
     status = np.where((lengths > 0) & ~conflicting, SolverStatus.UNFINISHED, SolverStatus.STALLED)
     status[(promise + local.held_back(step) * (lengths > 0) <= tolerance) & (violation <= tolerance)] = (
