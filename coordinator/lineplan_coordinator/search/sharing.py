@@ -91,10 +91,12 @@ async def with_few_variants(
                 costs = (differences(tooling, line, [part])[np.ix_(leaders, leaders)] + 1e-9) * sizes[:, None]
                 np.fill_diagonal(costs, np.inf)
                 leaving, staying = leaders[list(np.unravel_index(costs.argmin(), costs.shape))]
+                # Coordination makes sizes meet halfway, but a product that is held cannot move.
+                held = np.flatnonzero(tooling.paid & (variants == staying))
+                columns = tooling.defines[part] & (~tooling.continuous | bool(len(held)))
                 for product in np.flatnonzero(variants == leaving).tolist():
                     ties = joined(tooling, ties, product, staying, [part])
-                    columns = tooling.defines[part] & ~tooling.continuous
-                    line.defining[product, columns] = line.defining[staying, columns]
+                    line.defining[product, columns] = line.defining[[*held, staying][0], columns]
                 changed[number] = replace(trial.terms, ties=ties)
         if number in changed:
             adopted.append((line.defining != before).astype(float))
