@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from lineplan_coordinator.admm.step import State, States
 from lineplan_coordinator.search.pool import merge
@@ -49,6 +50,14 @@ def test_the_rough_estimate_of_a_trial_that_was_given_up_puts_no_other_out():
         field = [state((1.0 if number <= HEATS[0][0] else 0.9) - 1e-5 * place) for place in range(3)]
         running = running[~judge(running, States.of(field).take(running))]
         assert 0 in running
+
+
+def test_a_trial_that_was_given_up_stays_behind_a_leader_whose_estimate_then_falls():
+    judge, running = Heats(2, 1, 1, -np.inf), np.arange(2)
+    for number in range(1, HEATS[1][0]):
+        field = [state(1.0 if number <= HEATS[0][0] else 0.7), state(0.9)]
+        running = running[~judge(running, States.of(field).take(running))]
+    assert running.tolist() == [0] and judge.ceilings() == pytest.approx([np.inf, 0.6])
 
 
 async def test_a_pool_keeps_the_best_distinct_lines():

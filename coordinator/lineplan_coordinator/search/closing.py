@@ -56,7 +56,9 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
 
 def _hopeless(best: Plan | None) -> Judge:
     floor = best.profit - tuning.HOPELESS * best.revenue if best else -np.inf
-    return lambda trials, states: (-states.objective < floor) & (states.gap < tuning.SEARCH_TOLERANCE)
+    return lambda trials, states: (
+        (-states.objective < floor) & (np.maximum(states.gap, states.dual_residual) < tuning.SEARCH_TOLERANCE)
+    )
 
 
 def _is_closed(method: Method) -> bool:

@@ -14,6 +14,7 @@ from lineplan_coordinator.line.rationing import Rationing
 from lineplan_coordinator.line.responders import responders
 from lineplan_coordinator.line.trial import Trial
 from lineplan_coordinator.search import tuning
+from lineplan_protocol.department import Array
 from lineplan_protocol.operations.common import SolverStatus
 
 Judge = Callable[[Indices, States], NDArray[np.bool_]]  # marks the trials to give up
@@ -29,6 +30,8 @@ class Heats:
             rounds: (count, behind) for (rounds, behind), count in zip(tuning.HEATS, places, strict=True)
         }
         self._profits, self._rounds = np.full(entrants, -np.inf), 0
+        self._hopes = np.full(entrants, -np.inf)
+        self._lags = np.full(entrants, -np.inf)  # behind the best, of those given up while still rough
 
     def __call__(self, trials: Indices, states: States) -> NDArray[np.bool_]:
         self._rounds += 1
@@ -36,6 +39,7 @@ class Heats:
         # A trial whose gaps are still wide is given the benefit of the doubt.
         hopes = -states.objective
         self._profits[trials] = np.where(failed, -np.inf, hopes - states.money * states.misfit)
+        self._hopes[trials] = np.where(failed, -np.inf, hopes)
         ranked = np.sort(self._profits)[::-1]
         errors, bar = np.maximum(states.gap, states.dual_residual), max(self._to_beat, ranked[0])
         out: NDArray[np.bool_] = (errors < tuning.SETTLED) & (hopes + tuning.DOUBT * errors * revenue < bar)
@@ -44,8 +48,18 @@ class Heats:
             out |= failed | (hopes < bar - behind * revenue)
             out |= self._profits[trials] < ranked[min(places, len(ranked)) - 1]
             # A rough estimate that will never be corrected must not put the others out.
-            self._profits[trials[out & (errors >= tuning.SETTLED)]] = -np.inf
+            rough = trials[out & (errors >= tuning.SETTLED) & ~failed]
+            self._lags[rough], self._profits[rough] = bar - self._profits[rough], -np.inf
         return out
+
+    def ceilings(self) -> Array:
+        """The most that each can be credited with.
+
+        Estimates fall as the worth of a full machine's hour climbs. A trial that was given up before that
+        stays as far behind the best hope as it was.
+        """
+        best = max(self._to_beat, self._hopes[np.isinf(self._lags)].max(initial=-np.inf))
+        return best - self._lags if np.isfinite(best) else np.full(len(self._lags), np.inf)
 
 
 @dataclass
@@ -130,4 +144,9 @@ class Track:
         """All of them as they ended, best first."""
         judge = Heats(len(trials), winners, self.problem.products, to_beat)
         ended = await self.run(stage, trials, tuning.SEARCH_TOLERANCE, rounds, judge)
-        return sorted(ended, key=lambda trial: -trial.profit)
+        return sorted(map(_at_most, ended, judge.ceilings().tolist()), key=lambda trial: -trial.profit)
+
+
+def _at_most(trial: Trial, profit: float) -> Trial:
+    state, excess = trial.state, max(trial.profit - profit, 0.0)
+    return replace(trial, state=replace(state, misfit=state.misfit + excess / state.money))
