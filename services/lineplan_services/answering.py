@@ -71,7 +71,10 @@ class Answering(Generic[Model]):
                 raise RunError(f"The request to {operation} cannot be used: {error}.") from None
             if kind.axis is Axis.TRIALS and count is None:
                 return one_of(getattr(self, operation)(stacked([request])), 0)
-            reply: Payload = getattr(self, operation)(request).payload()
+            return self.reply_to(request)
+
+    def reply_to(self, request: Request[Any]) -> Payload:
+        reply: Payload = getattr(self, request.operation)(request).payload()
         return reply
 
     def narrate(self, operation: str, arguments: Payload, reply: Payload) -> list[str]:

@@ -71,7 +71,8 @@ def test_odds_too_large_for_single_precision_stay_in_double():
     assert demand.choices(offers).quantities.sum() == pytest.approx(market.market_size)
 
 
-def test_a_long_lines_rounds_end_at_the_minimum_that_scipy_finds():
+@pytest.mark.parametrize("recalled", [0, 2, 16])
+def test_a_long_lines_rounds_end_at_the_minimum_that_scipy_finds(recalled):
     """They begin in single precision and stop early, and neither may limit where they end."""
     demand = Demand(load_markets(EXAMPLES / "scale")[""])
     start = np.random.default_rng(6).uniform(0.3, 0.7, (1, 16, len(demand.low)))
@@ -81,9 +82,11 @@ def test_a_long_lines_rounds_end_at_the_minimum_that_scipy_finds():
     on_volumes = Penalty(choices.quantities, 0 * ones[None], 1e-5 * ones[None])
     problem = Subproblem(demand, choices.on_sale, 3 * ones, on_offers, on_volumes, 0 * start, 1 + 0 * start)
     assert problem.in_single_precision()
-    offers = start
+    offers, secants = start, np.zeros((1, 2, recalled, start.size))
     for _ in range(12):
-        offers = problem.advance(offers, None, curvature)[0].offers
+        outcome, _, secants = problem.advance(offers, None, curvature, secants)
+        offers = outcome.offers
+    assert secants.shape[2] == recalled and (not recalled or secants[0, 0, -1].any())
 
     def millions(flat):
         outcome = problem.evaluate(flat.reshape(start.shape), None)

@@ -71,8 +71,9 @@ def _trial(stored: Document, problem: Problem) -> Document:
     state, products = stored["state"], problem.products
     memory, terms = dict(state["memory"]), state["terms"]
     bought, hour_values, hour_premiums = memory.pop("manufacturing")
-    if problem.marketing.revision > 1:  # it takes a warm start that is cut short, if that is flat
-        memory["marketing"] = memory["marketing"].reshape(1, 1, -1)
+    if problem.marketing.revision > 1:
+        flat = memory["marketing"].ravel()
+        memory["marketing"] = np.pad(flat, (0, max(problem.market.memory_size - len(flat), 0)))[None, None]
     now = problem.columns(problem.by_product(state["values"]))
     volumes, hours = now.volumes, now.hours[:, 0]
     per_unit = np.where(

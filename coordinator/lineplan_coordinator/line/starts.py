@@ -1,12 +1,14 @@
 """How a line of designs becomes the start of a coordination."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lineplan_coordinator.admm.step import State
 from lineplan_coordinator.admm.weights import FIRST_BOOST
+from lineplan_coordinator.line.copies import made_equal
 from lineplan_coordinator.line.designs import Designs
 from lineplan_coordinator.line.problem import PLATFORM, Problem
 from lineplan_coordinator.line.responders import allot
@@ -26,8 +28,9 @@ from lineplan_protocol.operations.manufacturing import UNLIMITED
 from lineplan_protocol.roles import ENGINEERING, MANUFACTURING, MARKETING
 
 # First weights, in money over the link's scale squared. The reviews take them from there.
-_ON_HOURS = 0.1  # whose cost is nearly a straight line
-_ON_VOLUME = 0.2
+_ON_HOURS = 0.1  # whose cost is nearly a straight line, while more machines can be bought
+_ON_VOLUME, _ON_VOLUME_IN_A_FIXED_PLANT = 0.2, 0.4
+_LEAST_SHARE = 0.03  # of the line's hours, that a machine counts as having
 _ON_SHARED = 2.0  # which pulls against the weights on characteristics
 _FULL_PREMIUM = 3.0  # times the running cost: about an hour's worth on a full machine that is not for sale
 
@@ -38,6 +41,12 @@ class Start(NamedTuple):
     hour_values: Array
     terms: Terms
     parent: Trial | None = None
+
+    def with_exact_copies(self, problem: Problem) -> "Start":
+        if self.terms.rounded:  # its prices and whole numbers are decided
+            return self
+        line, prices = made_equal(problem, self.line, self.prices, self.terms.withdrawn)
+        return self._replace(line=line, prices=prices)
 
 
 async def hour_value_range(problem: Problem) -> tuple[Array, Array]:
@@ -71,6 +80,7 @@ async def seat(problem: Problem, starts: Sequence[Start]) -> list[Trial]:
     """
     if not starts:
         return []
+    starts = [start.with_exact_copies(problem) for start in starts]
     lines = Designs(*map(np.array, zip(*(start.line for start in starts), strict=True)))
     hour_values, terms = np.array([start.hour_values for start in starts]), [start.terms for start in starts]
     withdrawn = np.array([each.withdrawn for each in terms])
@@ -98,6 +108,25 @@ async def seat(problem: Problem, starts: Sequence[Start]) -> list[Trial]:
     )
     appraisal = await problem.marketing.ask(request)
     return [_seated(problem, start, appraisal, row, volume_costs[row]) for row, start in enumerate(starts)]
+
+
+def weighted_for(problem: Problem, state: State, terms: Terms) -> State:
+    """With the first weights on volumes and hours that suit the plant.
+
+    Where no more of a machine can be bought, only the worth of its hour can cure an overload. The smaller its
+    share of the work, the further that must move for a given gap, so its weight is that much heavier.
+    """
+    natural, weights = state.money / state.scales**2, state.weights.copy()
+    hours, volumes = problem.hour_pairs, problem.volume_pairs
+    capacity = (problem.plant.owned + terms.most) * problem.regular_hours
+    fixed = (terms.fewest == terms.most) & (capacity > 0)
+    shares = np.where(fixed[:, None], capacity[:, None] / problem.products / state.scales[hours], 1.0)
+    weights[hours] = (
+        _ON_HOURS * problem.chances[:, None, None] * natural[hours] / shares.clip(_LEAST_SHARE, 1)
+    )
+    on_volume = _ON_VOLUME_IN_A_FIXED_PLANT if fixed.any() else _ON_VOLUME
+    weights[volumes] = on_volume * problem.chances[:, None] * natural[volumes]
+    return replace(state, weights=weights)
 
 
 def _seated(
@@ -150,8 +179,6 @@ def _seated(
         }
     scales = network.per_pair(by_link)
     sizes = np.where(network.quoted, 1.0, _ON_HOURS)
-    sizes[problem.volume_pairs] = _ON_VOLUME * problem.chances[:, None]
-    sizes[problem.hour_pairs] *= problem.chances[:, None, None]
     for link, ties, before in zip(
         network.parties[PLATFORM].links if shared.size else (),
         terms.ties.T,
@@ -190,5 +217,9 @@ def _seated(
         status=int(appraisal.status[row]),
     )
     return Trial(
-        state, terms, line, parent=parent.number if parent else 0, origin=parent.origin if parent else 0
+        weighted_for(problem, state, terms),
+        terms,
+        line,
+        parent=parent.number if parent else 0,
+        origin=parent.origin if parent else 0,
     )

@@ -251,7 +251,11 @@ class Multistart(Method):
                 self.effort.width,
             )
             return stage
-        loss = (before[0].profit - pool[0].profit) / before[0].revenue if pool else np.inf
+        # An estimate may be low, and a checked plan bounds the loss.
+        reached = (
+            max(pool[0].profit, plan.profit if (plan := self.progress.plan) else -np.inf) if pool else -np.inf
+        )
+        loss = (before[0].profit - reached) / before[0].revenue
         costly = level == Level.WHOLE_MACHINES and loss > tuning.COSTLY_LOSS
         if (
             costly
@@ -267,7 +271,8 @@ class Multistart(Method):
                 self.effort.width,
             )
             return stage
-        if not pool or loss < (2 * tuning.GAIN if self.problem.is_rugged else tuning.NEGLIGIBLE_LOSS):
+        fine = self.problem.is_rugged or self.effort.fine
+        if not pool or loss < (2 * tuning.GAIN if fine else tuning.NEGLIGIBLE_LOSS):
             return self.after(level)
         within = min(loss, tuning.WIDEST_LOSS) * (costly or self.problem.is_rugged)
         if not (indices := self.unexplored(level, within)):

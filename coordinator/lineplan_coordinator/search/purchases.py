@@ -8,7 +8,7 @@ import numpy as np
 
 from lineplan_coordinator.line.problem import Problem
 from lineplan_coordinator.line.settling import exact_sheet, schedule
-from lineplan_coordinator.line.starts import Start, seat
+from lineplan_coordinator.line.starts import Start, seat, weighted_for
 from lineplan_coordinator.line.subproblems import Subproblems, designs_for
 from lineplan_coordinator.line.trial import Trial
 from lineplan_coordinator.search import tuning
@@ -123,4 +123,6 @@ async def under_purchases(
                         trial,
                     )
                 )
-    return [each for each, fit in zip(bound, fits, strict=True) if fit] + await seat(problem, starts)
+    kept = [each for each, fit in zip(bound, fits, strict=True) if fit]
+    kept = [replace(each, state=weighted_for(problem, each.state, each.terms)) for each in kept]
+    return kept + await seat(problem, starts)

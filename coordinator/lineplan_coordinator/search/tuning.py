@@ -107,11 +107,12 @@ class Effort:
     width: int  # lines that are pursued at once
     purchases: int  # alternatives to the integer program's best
     restarts: int = 0  # further climbs from fresh starts, at most
+    fine: bool = False  # its moves are small enough to win back even a NEGLIGIBLE_LOSS
 
     @property
     def closing_rounds(self) -> int:
         """Of one pass. A long line in a full plant takes about 200, while the worth of an hour climbs."""
-        return max(80, min(self.rounds // 3, 300), self.rounds // 10)
+        return max(100, min(self.rounds, 300), self.rounds // 10)
 
 
 EFFORTS = ("quick", "normal", "thorough")
@@ -124,9 +125,9 @@ def effort_for(products: int, rugged: bool, level: str = "normal") -> Effort:
     """
     rounds = 2000 if products <= 8 else 1200 if products <= 32 else min(1000, max(200, 400_000 // products))
     if products > 128:
-        effort = Effort(min(rounds, 500), starts=2, moves=4, depth=2, width=1, purchases=1)
+        effort = Effort(min(rounds, 500), starts=2, moves=4, depth=2, width=1, purchases=1, fine=True)
     elif products > 32:
-        effort = Effort(rounds, starts=6, moves=8, depth=2, width=1, purchases=2)
+        effort = Effort(rounds, starts=6, moves=8, depth=2, width=1, purchases=2, fine=True)
     elif rugged:
         effort = Effort(3 * rounds, starts=16, moves=16, depth=2, width=3, purchases=3, restarts=3)
     else:

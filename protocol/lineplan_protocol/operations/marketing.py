@@ -29,6 +29,7 @@ class MarketDeclaration(Declaration):
     retailer_margin: Annotated[float, "The fraction of a price that the seller does not receive."] = 0.0
     min_volume: Annotated[float, "The least mean volume of a product that is made."] = 0.0
     features: Annotated[list[str] | None, "The keys in use that revision 1 does not have."] = None
+    memory_size: Annotated[int, "Of a trial's warm start. Revision 1's, flat and then zeros, is one too."] = 0
 
 
 class Setup(SetupRequest[MarketDeclaration]):
@@ -152,7 +153,9 @@ class Exchange(CatalogueRequest[Exchanges]):
     prices: Annotated[Array, "N", "Of the line."]
     costs: Annotated[Array, "N", "Of one unit, machine time included."]
     asked: Annotated[Array, "Asked", "The products to replace."]
-    in_turn: Annotated[bool, "Make each gainful replacement before valuing the next."]
+    in_turn: Annotated[
+        bool, "Make each gainful replacement before the next. Only the best need be `possible`."
+    ]
     withdrawn: Annotated[Array, "N", "As in `respond`."] = ZEROS
     retired: Annotated[Array, "E", "As in `respond`."] = ZEROS
     fixed_costs: Annotated[Array, "N", "Of the line's products, for `in_turn`."] = ZEROS

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from lineplan_protocol.department import Array
+from lineplan_protocol.department import Array, Payload
 from lineplan_protocol.errors import StudyError
 from lineplan_protocol.links import UNIT_COST, Link, hours_link, scenario_weights, shared_link, volume_link
 from lineplan_protocol.operations import engineering
 from lineplan_protocol.operations.common import REVISION, DeclaredLink, SolverStatus
-from lineplan_protocol.operations.record import Request, fields_of, shape_of
+from lineplan_protocol.operations.record import Request, fields_of, leading, shape_of
 from lineplan_services.answering import Answering
+from lineplan_services.copies import may_have_copies, originals
 from lineplan_services.engineering import review
 from lineplan_services.engineering.choices import design_afresh, moved_to, roundings, variations
 from lineplan_services.engineering.expressions import Setting
@@ -26,6 +27,8 @@ from lineplan_services.engineering.space import Indices, Mask
 from lineplan_services.engineering.sqp import design_at, evaluate, put, take, times
 from lineplan_services.engineering.subproblem import Response, Subproblem
 from lineplan_services.reading.names import fold
+
+_ALIKE_FOR_COPIES = engineering.Respond, engineering.Refit, engineering.Sheet
 
 
 class Engineering(Answering[Product]):
@@ -141,6 +144,18 @@ class Engineering(Answering[Product]):
 
     def _kind(self, request: engineering.RowRequest[Any]) -> Kind:
         return take(self._kinds, self._kind_of[request.product.astype(int)])
+
+    def reply_to(self, request: Request[Any]) -> Payload:
+        """Rows that differ only in the product's number get one answer."""
+        if not (isinstance(request, _ALIKE_FOR_COPIES) and may_have_copies(len(self._kind_of))):
+            return super().reply_to(request)
+        names = [name for name in leading(type(request)) if getattr(request, name) is not None]
+        kind, terms = self._kind(request), (getattr(request, name) for name in names if name != "product")
+        firsts, which = originals(self._kind_of[request.product.astype(int)], kind.low, kind.high, *terms)
+        if len(firsts) == len(which):
+            return super().reply_to(request)
+        reply = super().reply_to(replace(request, **{name: getattr(request, name)[firsts] for name in names}))
+        return {name: rows[which] for name, rows in reply.items()}
 
     def _problem(self, request: engineering.SubproblemRequest[Any]) -> tuple[Subproblem, Response]:
         model, kind = self._model, self._kind(request)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lineplan_protocol.department import Array
+from lineplan_services.copies import Copies
 from lineplan_services.marketing.calibration import calibrated
 from lineplan_services.marketing.market import Competitor, Market, Scenario
 from lineplan_services.marketing.rivals import Equilibrium, Rivals
@@ -34,6 +35,7 @@ class Range(NamedTuple):
     retired: Array
     odds: NDArray[Any]
     earnings: NDArray[Any]  # odds times margins
+    copies: Copies | None = None  # among the new products, if they are sure to stay equal
 
 
 class Demand:
@@ -110,12 +112,13 @@ class Demand:
         prices: Array = offers[..., -1] * self.span[-1] + self.low[-1]
         return prices
 
-    def range(self, withdrawn: Array, retired: Array) -> Range:
+    def range(self, withdrawn: Array, retired: Array, copies: Copies | None = None) -> Range:
         kept = (1 - retired).astype(self.existing_odds.dtype)
         if not kept.shape[-1]:
-            return Range(withdrawn, retired, *np.zeros((2, 1, 1), dtype=kept.dtype))
+            nothing = np.zeros((1, 1), dtype=kept.dtype)
+            return Range(withdrawn, retired, nothing, nothing, copies)
         earnings = (kept * self.existing_margins.astype(kept.dtype)) @ self.existing_odds
-        return Range(withdrawn, retired, kept @ self.existing_odds, earnings)
+        return Range(withdrawn, retired, kept @ self.existing_odds, earnings, copies)
 
     def choices(
         self, offers: Array, on_sale: Range | None = None, rival_prices: Array | None = None
@@ -129,13 +132,20 @@ class Demand:
         on_sale = on_sale or self.range(
             np.zeros((trials, products)), np.zeros((trials, len(self.existing_costs)))
         )
+        withdrawn, copies = on_sale.withdrawn, on_sale.copies
+        if copies:
+            offers, withdrawn, products = (
+                copies.picked(offers),
+                copies.picked(withdrawn),
+                copies.counts.shape[1],
+            )
         basis = self.utility.basis(offers, derivatives=1)
-        weights = self.utility.weights(offers, basis, on_sale.withdrawn)
+        weights = self.utility.weights(offers, basis, withdrawn)
         odds = (weights.reshape(trials * products, weights.shape[-1]) @ self.utility.table).reshape(
             trials, products, len(self.weights)
         )
         np.exp(odds, out=odds)
-        ours = odds.sum(axis=1) + on_sale.odds
+        ours = ((copies.counts[:, None] @ odds)[:, 0] if copies else odds.sum(axis=1)) + on_sale.odds
         quantities = np.empty((trials, len(self.sizes), products))
         totals, equilibria, first = [], [], 0
         for competition in self.competitions:
@@ -152,12 +162,16 @@ class Demand:
             quantities[:, competition.scenarios] = self.sizes[competition.scenarios, None] * shares
             totals.append(total)
             equilibria.append(found)
+        quantities = copies.spread(quantities.mT).mT if copies else quantities
         return Choices(self, offers, on_sale, basis[..., 1, :], odds, totals, equilibria, quantities)
 
 
 @dataclass(frozen=True)
 class Choices:
-    """How the respondents choose among each trial's line of offers."""
+    """How the respondents choose among each trial's line of offers.
+
+    Where the range has copies, `offers`, `slopes` and `odds` are only of the originals.
+    """
 
     demand: Demand
     offers: Array
@@ -206,11 +220,14 @@ class Choices:
             buyers[:, places] += size * (odds @ (demand.weights / total)[..., None])[..., 0]
         return buyers
 
-    def _stakes(self, margins: Array, competition: Competition) -> tuple[NDArray[Any], float]:
-        """What the whole market is worth to each product, and the market's mean size, in those scenarios."""
-        sizes = self.demand.sizes[competition.scenarios]
-        stakes = (sizes @ margins[:, competition.scenarios]).astype(self.odds.dtype)
-        return stakes, float(sizes @ self.demand.chances[competition.scenarios])
+    def _stakes(self, margins: Array, competition: Competition) -> tuple[NDArray[Any], NDArray[Any]]:
+        """What the whole market of those scenarios is worth to each product, and to it and its copies."""
+        stakes = self.demand.sizes[competition.scenarios] @ margins[:, competition.scenarios]
+        stakes, copies = stakes.astype(self.odds.dtype), self.on_sale.copies
+        return (stakes := copies.picked(stakes), stakes * copies.counts) if copies else (stakes, stakes)
+
+    def _by_product(self, found: Array) -> Array:
+        return self.on_sale.copies.spread(found) if self.on_sale.copies else found
 
     def gradient(self, margins: Array, subsidy: Array | None = None) -> Array:
         """By the offers, of `margins . quantities` plus the existing products' mean contribution.
@@ -221,9 +238,10 @@ class Choices:
         if subsidy is not None:
             earnings = earnings + subsidy[:, None].astype(earnings.dtype) * self.on_sale.odds
         for competition, total, found in zip(demand.competitions, self.totals, self.equilibria, strict=True):
-            stakes, size = self._stakes(margins, competition)
+            stakes, in_all = self._stakes(margins, competition)
+            size = float(demand.sizes[competition.scenarios] @ demand.chances[competition.scenarios])
             earned, share = (
-                ((stakes[:, None] @ self.odds)[:, 0] + size * earnings) / total,
+                ((in_all[:, None] @ self.odds)[:, 0] + size * earnings) / total,
                 demand.weights / total,
             )
             if found:
@@ -238,7 +256,7 @@ class Choices:
         gradient[..., demand.utility.smooth] = (by_column.reshape(self.slopes.shape) * self.slopes).sum(
             axis=-1
         )
-        return gradient
+        return self._by_product(gradient)
 
     def curvature(self, margins: Array) -> Array:
         """How sharply `margins . quantities` can bend along each attribute of each offer.
@@ -253,11 +271,9 @@ class Choices:
         for group in (slice(first, first + size) for first in range(0, self.odds.shape[-1], size)):
             stake = np.zeros_like(self.odds[..., group])
             for competition, total in zip(self.demand.competitions, self.totals, strict=True):
-                stakes, shares = (
-                    self._stakes(margins, competition)[0][..., None],
-                    self.odds[..., group] / total[:, None, group],
-                )
-                own = np.abs(stakes - stakes.mT @ shares) + np.abs(stakes) * shares * (1 - shares)
+                stakes, in_all = (part[..., None] for part in self._stakes(margins, competition))
+                shares = self.odds[..., group] / total[:, None, group]
+                own = np.abs(stakes - in_all.mT @ shares) + np.abs(stakes) * shares * (1 - shares)
                 stake += own * shares * self.demand.weights[group]
             stake = stake.reshape(len(basis), -1)
             for index, (column, worths) in enumerate(
@@ -265,4 +281,4 @@ class Choices:
             ):
                 bend = np.square(basis[:, index, 1] @ worths) + np.abs(basis[:, index, 2] @ worths)
                 curvature[..., column] += np.einsum("ij,ij->i", stake, bend).reshape(curvature.shape[:-1])
-        return curvature
+        return self._by_product(curvature)

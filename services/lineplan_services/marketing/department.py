@@ -96,15 +96,20 @@ class Marketing(Answering[Market]):
             retailer_margin=market.retailer_margin,
             min_volume=market.min_volume,
             features=_features(market),
+            memory_size=offering.recall(None, 1).flat().size,
         )
 
     def respond(self, request: marketing.Respond) -> marketing.Targets:
         offering = self._offering
         problem, memory = offering.coordinating(request), offering.recall(request.memory, len(request.goal))
+        problem = offering.with_copies(problem, memory.offers)
         problem, broken = offering.ruled(problem, memory, problem.on_volumes.goal, request.clearance)
         # Now and then the competitors look over their whole range again, in case one would now jump.
         rival_prices = None if request.curvature else offering.demand.listed_prices + memory.rival_changes
-        outcome, status = problem.advance(memory.offers, rival_prices, memory.curvature)
+        outcome, status, secants = problem.advance(
+            memory.offers, rival_prices, memory.curvature, memory.secants
+        )
+        memory = memory._replace(secants=secants)
         if request.curvature:
             memory = memory._replace(curvature=problem.curvature(outcome))
         return offering.targets(problem, outcome, np.maximum(status, broken), memory, request.goal[:, -1])
@@ -112,9 +117,11 @@ class Marketing(Answering[Market]):
     def appraise(self, request: marketing.Appraise) -> marketing.Targets:
         offering, nothing = self._offering, np.zeros(len(request.prices))
         plain, offers = offering.pricing(request, request.free)
+        plain = offering.with_copies(plain, offers)
         outcome = plain.evaluate(offers, None)
-        memory = offering.recall(request.memory, len(offers))._replace(
-            offers=offers, curvature=plain.curvature(outcome)
+        memory = offering.recall(request.memory, len(offers))
+        memory = memory._replace(
+            offers=offers, curvature=plain.curvature(outcome), secants=0 * memory.secants
         )
         for _ in range(_FREE_PASSES if request.free and offering.distance else 1):
             problem, broken = offering.ruled(plain, memory, outcome.quantities, request.clearance)
@@ -237,7 +244,7 @@ class Marketing(Answering[Market]):
         worth = np.empty(len(gains))
         for row, product in enumerate(request.asked.astype(int).tolist()):
             worth[row] = lineup.worth(product) * lineup.on_sale[product]
-            added, best_prices = lineup.additions(product)
+            added, best_prices = (lineup.best_additions if request.in_turn else lineup.additions)(product)
             gains[row], prices[row] = added - worth[row], candidates.prices[best_prices]
             net = gains[row] - request.catalogue_fixed_costs + request.fixed_costs[product]
             if request.in_turn and net.max() > 0:

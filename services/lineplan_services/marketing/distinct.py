@@ -128,6 +128,8 @@ class Spacing:
 
     def too_close(self, offers: Array, withdrawn: Array, retired: Array) -> list[tuple[int, int, float]]:
         """Of one line: pairs and their distance. Existing products are numbered after the new ones."""
+        if not self.distance:
+            return []
         distances = np.sqrt(sum(self.squares_to_line(offers[:, :-1], offers[:, :-1])))
         close = np.triu(self._ruled(withdrawn, retired) & (distances < self.distance * (1 - TOLERANCE)))
         return [(one, other, float(distances[one, other])) for one, other in np.argwhere(close).tolist()]

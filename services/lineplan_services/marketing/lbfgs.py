@@ -4,9 +4,9 @@ SciPy's L-BFGS-B gives the same answers. But a round needs about five evaluation
 dear, it takes one problem at a time, and importing it would be most of this worker's start-up.
 """
 
-from collections import deque
 from collections.abc import Callable
-from typing import Any, Protocol, Self, TypeVar
+from functools import cache
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from lineplan_protocol.department import Array
 from lineplan_protocol.operations.common import SolverStatus
 
-_MEMORY = 6
+_LEAST_MEMORY = 6  # secants
 _FIRST_STRETCH = 1.5  # the metric overstates the curvature
 _MOST_REFUSALS = 8  # of a step in a row, after which a trial has stalled
 _NEGLIGIBLE = 1e-11  # of the objective: a gain that its rounding hides
@@ -34,6 +34,12 @@ class Evaluated(Protocol):
 Point = TypeVar("Point", bound=Evaluated)
 
 
+class Descent(NamedTuple, Generic[Point]):
+    end: Point
+    status: Array
+    secants: Array  # trials x (steps, changes of the gradient) x the latest few, oldest first x entries
+
+
 def _dot(one: Array, other: Array) -> Array:
     found: Array = np.vecdot(one, other)[:, None]
     return found
@@ -49,16 +55,21 @@ def descend(
     reduction: float,
     noise: Array | None = None,
     enough_gain: float = 0.0,
-) -> tuple[Point, Array]:
-    """Cut each trial's projected gradient to `reduction` of its size at `start`. Also gives their statuses.
+    secants: Array | None = None,
+) -> Descent[Point]:
+    """Cut each trial's projected gradient to `reduction` of its size at `start`.
 
     `here` is the start's evaluation, and `evaluate` is given the last one that was accepted. `metric` guesses
     the curvature. Values may be off by up to `noise`.
     A trial also ends when less than `enough_gain` of its objective is left to gain.
+    `secants` are those of an earlier descent on much the same objective, whose curvature they recall.
     """
     shape, trials = start.shape, len(start)
     position, low, high, metric = (part.reshape(trials, -1) for part in (start, low, high, metric))
-    pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+    known = 0 if secants is None else secants.shape[2]
+    if secants is None or known < _LEAST_MEMORY:
+        blank = np.zeros((trials, 2, _LEAST_MEMORY - known, position.shape[1]))
+        secants = blank if secants is None else np.concatenate([blank, secants], axis=2)
     stretch, length = np.full((trials, 1), _FIRST_STRETCH), np.ones((trials, 1))
     going, refusals = np.ones((trials, 1), dtype=bool), np.zeros((trials, 1))
     least, first = 1e-20 * (metric * (high > low)).sum(axis=-1, keepdims=True), None
@@ -75,7 +86,8 @@ def descend(
             break
         # What the gradient would push out of the box goes to its edge. The rest takes the quasi-Newton step.
         free = (reach > low) & (reach < high)
-        step = np.where(free, _newton_step(gradient * free, pairs, free, stretch / metric), pressed)
+        step = _newton_step(gradient * free, secants * free[:, None, None], stretch / metric)
+        step = np.where(free, step, pressed)
         moved = np.minimum(np.maximum(position + length * going * step, low), high)
         there = evaluate(moved.reshape(shape), here)
         shift, change = moved - position, there.gradient.reshape(trials, -1) - gradient
@@ -87,8 +99,10 @@ def descend(
         )
         taken = going & (slope < 0) & (rise <= 1e-4 * slope)
 
-        curved = taken & (bend > 0)
-        pairs.append((shift * curved, change * curved))
+        curved = taken & (bend > 0) & (bend < np.inf)
+        newer = np.empty_like(secants)
+        newer[:, :, :-1], newer[:, 0, -1], newer[:, 1, -1] = secants[:, :, 1:], shift, change
+        secants = newer if curved.all() else np.where(curved[..., None, None], newer, secants)
         # Where the objective curves down, stride out.
         stretch = np.where(
             curved,
@@ -105,22 +119,28 @@ def descend(
     status = np.where(
         unsolved, np.where(going, SolverStatus.UNFINISHED, SolverStatus.STALLED), SolverStatus.SOLVED
     )[:, 0]
-    return here, np.where(np.isfinite(here.penalized + size[:, 0]), status, SolverStatus.FAILED).astype(float)
+    status = np.where(np.isfinite(here.penalized + size[:, 0]), status, SolverStatus.FAILED)
+    return Descent(here, status.astype(float), secants[:, :, secants.shape[2] - known :])
 
 
-def _newton_step(
-    gradient: Array, pairs: deque[tuple[Array, Array]], free: NDArray[Any], guess: Array
-) -> Array:
-    """The two-loop recursion, among the free entries."""
-    used = []
-    for shift, change in reversed(pairs):
-        shift, change = shift * free, change * free
-        bend = _dot(shift, change)
-        inverse = (bend > 0) / np.where(bend > 0, bend, 1.0)
-        part = _dot(shift, gradient) * inverse
-        gradient = gradient - part * change
-        used.append((shift, change, inverse, part))
-    step = guess * gradient
-    for shift, change, inverse, part in reversed(used):
-        step += (part - _dot(change, step) * inverse) * shift
-    return -step
+def _newton_step(gradient: Array, secants: Array, guess: Array) -> Array:
+    """The two-loop recursion in its compact form (Byrd, Nocedal and Schnabel 1994)."""
+    shifts, changes, count = secants[:, 0], secants[:, 1], secants.shape[2]
+    products = shifts @ changes.mT
+    bends = products.diagonal(axis1=1, axis2=2)[..., None]
+    used = bends > 0
+    inverse = np.linalg.inv(np.where(used & used.mT & _upper(count), products, _identity(count))) * used
+    parts = inverse @ (shifts @ gradient[..., None])
+    step = guess * (gradient - (parts.mT @ changes)[:, 0])
+    found: Array = -step - ((bends * parts - changes @ step[..., None]).mT @ inverse @ shifts)[:, 0]
+    return found
+
+
+@cache
+def _upper(count: int) -> NDArray[np.bool_]:
+    return np.tri(count, dtype=bool).T
+
+
+@cache
+def _identity(count: int) -> Array:
+    return np.eye(count)

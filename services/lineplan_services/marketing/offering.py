@@ -12,6 +12,7 @@ from lineplan_protocol.errors import StudyError
 from lineplan_protocol.links import Penalty
 from lineplan_protocol.operations import marketing
 from lineplan_protocol.operations.common import SolverStatus
+from lineplan_services.copies import Copies
 from lineplan_services.marketing.demand import Demand
 from lineplan_services.marketing.distinct import Spacing
 from lineplan_services.marketing.goals import goals_for, has_goals
@@ -20,6 +21,8 @@ from lineplan_services.marketing.subproblem import Outcome, Subproblem
 
 # Profit is not concave, and a far peak must not draw a target off before engineering can follow.
 _REACH = 0.07  # of a target from its response, in surveyed ranges
+# Rounds pose much the same problem, so a trial keeps its last secants. They spare a third of the evaluations.
+_SECANTS, _SECANT_ENTRIES = 16, 8000  # at most; a long line has fewer, to keep its messages small
 
 
 class Memory(NamedTuple):
@@ -31,6 +34,7 @@ class Memory(NamedTuple):
     on_neighbours: Array  # the multipliers of the distance rule
     on_goals: Array
     rival_changes: Array  # from their listed prices
+    secants: Array  # of the last rounds' descents
 
     def flat(self) -> Array:
         return np.concatenate([part.reshape(len(part), 1, 1, part[0].size) for part in self], axis=-1)
@@ -86,7 +90,8 @@ class Offering:
     def recall(self, memory: Array | None, trials: int) -> Memory:
         by_offer, by_slot = (self.products, len(self.demand.low)), (self.products, self.spacing.slots)
         goals = (2 * self.products + 1) * has_goals(self.market)
-        shapes = by_offer, by_offer, by_slot, by_slot, (goals,), self.demand.listed_prices.shape
+        secants = 2, min(_SECANTS, _SECANT_ENTRIES // max(prod(by_offer), 1)), prod(by_offer)
+        shapes = by_offer, by_offer, by_slot, by_slot, (goals,), self.demand.listed_prices.shape, secants
         edges = [0, *accumulate(map(prod, shapes))]
         flat = np.zeros((trials, edges[-1]))
         if memory is not None:
@@ -139,6 +144,16 @@ class Offering:
             self.demand, on_sale, request.unit_costs, nothing, on_volumes, low, high
         ), offers.clip(low, high)
 
+    def with_copies(self, problem: Subproblem, offers: Array) -> Subproblem:
+        """Knowing which products start from the same offer on the same terms, and so end alike."""
+        if self.distance or has_goals(self.market):
+            return problem
+        copies = Copies.among(
+            *(offers, problem.low, problem.high, problem.unit_costs, problem.on_sale.withdrawn),
+            *(*problem.on_offers, *(part.mT for part in problem.on_volumes)),
+        )
+        return replace(problem, on_sale=problem.on_sale._replace(copies=copies)) if copies else problem
+
     def ruled(
         self, problem: Subproblem, memory: Memory, volumes: Array, clearance: float
     ) -> tuple[Subproblem, Array]:
@@ -153,9 +168,8 @@ class Offering:
             goals = goals_for(
                 self.market, withdrawn, memory.on_goals, prices, self.demand.chances @ volumes, clearance
             )
-        return replace(problem, crowding=crowding, goals=goals), np.where(
-            stuck, float(SolverStatus.FAILED), 0.0
-        )
+        status = np.where(stuck, float(SolverStatus.FAILED), 0.0)
+        return replace(problem, crowding=crowding, goals=goals), status
 
     def targets(
         self, problem: Subproblem, outcome: Outcome, status: Array, memory: Memory, plant_cost: Array

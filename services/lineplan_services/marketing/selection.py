@@ -4,7 +4,7 @@ These are estimates, in one mean market and with the other products' prices as t
 them.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,15 @@ from lineplan_services.marketing.distinct import Spacing
 _MOST_RESPONDENTS = 2000  # enough to rank candidates
 _PRICES, _COARSE = 37, 6  # all designs are tried at every sixth price, and the best few at the prices between
 _REFINED = 16
+# One more product changes little in a long line, so the whole catalogue is valued only now and then.
+_STALE = 1 / 16  # of the products on sale, which may change in between
+_SHORTLISTED = 12
 _PARTED = 0.7  # of the least distance: from there, coordination can part two products without much loss
 
+Indices: TypeAlias = NDArray[np.intp]
 
-def sample_of(everyone: int) -> NDArray[np.intp]:
+
+def sample_of(everyone: int) -> Indices:
     """Always the same respondents. Every n-th would not do: a table's order often repeats."""
     return np.sort(np.random.default_rng(0).permutation(everyone)[:_MOST_RESPONDENTS])
 
@@ -66,17 +71,16 @@ class Candidates:
         self.stride = max(1, round((self.free - 1) / _COARSE))
         self.coarse = np.union1d(np.arange(0, self.free, self.stride), [self.free - 1])
         by_price = demand.utility.along(-1, np.append(self.prices, 0.5))[:, 0, market.sample]
-        self._by_price = by_price[:-1] - by_price[-1]
-        self._by_design = market.utility(
-            np.column_stack([characteristics, np.full(len(characteristics), 0.5)])
-        )
+        self._by_price = (by_price[:-1] - by_price[-1]).astype(np.float32)
+        offers = np.column_stack([characteristics, np.full(len(characteristics), 0.5)])
+        self._by_design = market.utility(offers).astype(np.float32)
         self.receipts = demand.kept_share * (demand.low[-1] + demand.span[-1] * self.prices)
         self.coarse_odds = self.odds(np.arange(len(characteristics))[:, None], self.coarse)
-        self.scratch = np.empty_like(self.coarse_odds)
+        self.scratch = np.empty(len(characteristics) * _PRICES * len(market.sample), dtype=np.float32)
 
     def odds(self, designs: Any, prices: Any) -> NDArray[Any]:
-        utility = (self._by_design[designs] + self._by_price[prices]).astype(np.float32)
-        found: NDArray[Any] = np.exp(np.clip(utility, -69.0, 69.0, out=utility), out=utility)
+        utility = self._by_design[designs] + self._by_price[prices]
+        found: NDArray[Any] = np.exp(utility.clip(-69.0, 69.0, out=utility), out=utility)
         return found
 
 
@@ -86,6 +90,11 @@ class Costs(NamedTuple):
     unit: Array  # machine time included
     fixed: Array
     kinds: Array  # a design may only replace a product of its own kind
+
+
+class Additions(NamedTuple):
+    gains: Array  # for each design of the catalogue; minus infinity where it was not valued
+    prices: Indices
 
 
 class Lineup:
@@ -120,6 +129,11 @@ class Lineup:
         self._blocks[:, products:] = self._too_near(
             *spacing.squares_to_line(candidates.characteristics, self.offers[:0, :-1])
         )
+        self._shortlist = (
+            np.zeros(0, dtype=np.intp),
+            np.zeros(0, dtype=np.intp),
+        )  # designs; all designs' prices
+        self._turns = 0  # since the whole catalogue was valued
 
     def _too_near(self, discrete: Array, rest: Array) -> NDArray[np.bool_]:
         return discrete + rest / _PARTED**2 < (self._spacing.distance * (1 - 1e-7)) ** 2
@@ -181,44 +195,71 @@ class Lineup:
             :, place - len(self.offers)
         ].any()
 
-    def additions(self, product: int) -> tuple[Array, NDArray[np.intp]]:
-        """What each design would add to the line without this product, at its best price; and that price."""
+    def _allowed(self, product: int) -> NDArray[np.bool_]:
+        allowed: NDArray[np.bool_] = self._costs.kinds == self._kinds[product]
+        if self._spacing.distance:
+            allowed &= ~self._blocks[:, self.on_sale & (np.arange(len(self.on_sale)) != product)].any(axis=1)
+        return allowed
+
+    def _added(self, product: int, designs: Indices, prices: Any, odds: NDArray[Any] | None = None) -> Array:
+        """Designs x prices: what each would add to the line without this product."""
         candidates, (total, earned), buyers = self._candidates, self._without(product), self._market.buyers
-        rest, stakes = _single(total), np.column_stack([buyers, buyers * earned / total]).astype(np.float32)
-        designs, costs = np.arange(len(self._costs.unit)), self._costs.unit
-
-        def added(odds: NDArray[Any], margins: Array, scratch: NDArray[Any] | None = None) -> Array:
-            shares = np.add(odds, rest, out=scratch)
-            np.divide(odds, shares, out=shares)
-            won, lost = (shares.reshape(-1, len(rest)) @ stakes).T.reshape(2, *odds.shape[:2])
-            found: Array = np.maximum(margins, 0) * won - lost
-            return found
-
-        others = self.on_sale & (np.arange(len(self.on_sale)) != product)
-        allowed = (self._costs.kinds == self._kinds[product]) & ~self._blocks[:, others].any(axis=1)
-        if not np.isnan(fixed := self._fixed_prices[product]):
-            price = candidates.free + int(np.flatnonzero(candidates.prices[candidates.free :] == fixed)[0])
-            gains = added(
-                candidates.odds(designs[:, None], [price]), candidates.receipts[price] - costs[:, None]
-            )[:, 0]
-            return np.where(allowed, gains, -np.inf), np.full(len(designs), price)
-        table = added(
-            candidates.coarse_odds,
-            candidates.receipts[candidates.coarse] - costs[:, None],
-            candidates.scratch,
+        odds = candidates.odds(designs[:, None], prices) if odds is None else odds
+        shares = np.add(odds, _single(total), out=candidates.scratch[: odds.size].reshape(odds.shape))
+        np.divide(odds, shares, out=shares)
+        stakes = np.array([buyers, buyers * earned / total], dtype=np.float32)
+        won, lost = (shares.reshape(-1, len(total)) @ stakes.T).T.reshape(2, *odds.shape[:2])
+        found: Array = (
+            np.maximum(candidates.receipts[prices] - self._costs.unit[designs, None], 0) * won - lost
         )
-        gains, prices = np.where(allowed, table.max(axis=1), -np.inf), candidates.coarse[table.argmax(axis=1)]
-        best = np.argsort(self._costs.fixed - gains, kind="stable")[: min(_REFINED, allowed.sum())]
-        if candidates.stride > 1 and len(best):
-            reach = (candidates.stride + 1) // 2
-            near = np.clip(prices[best, None] + np.arange(-reach, reach + 1), 0, candidates.free - 1)
-            table = added(candidates.odds(best[:, None], near), candidates.receipts[near] - costs[best, None])
-            gains[best], prices[best] = table.max(axis=1), near[np.arange(len(best)), table.argmax(axis=1)]
-        return gains, prices
+        return found
+
+    def additions(self, product: int, among: NDArray[np.bool_] | bool = True) -> Additions:
+        """What each design would add to the line without this product, at its best price."""
+        candidates, designs = self._candidates, np.flatnonzero(self._allowed(product) & among)
+        gains, prices = (
+            np.full(len(self._costs.unit), -np.inf),
+            np.zeros(len(self._costs.unit), dtype=np.intp),
+        )
+        if not np.isnan(fixed := self._fixed_prices[product]):
+            prices[:] = candidates.free + int(
+                np.flatnonzero(candidates.prices[candidates.free :] == fixed)[0]
+            )
+            gains[designs] = self._added(product, designs, prices[:1])[:, 0]
+            return Additions(gains, prices)
+        odds = candidates.coarse_odds if len(designs) == len(gains) else candidates.coarse_odds[designs]
+        table = self._added(product, designs, candidates.coarse, odds)
+        gains[designs], prices[designs] = table.max(axis=1), candidates.coarse[table.argmax(axis=1)]
+        count = min(_REFINED, len(designs) // 4 + 2, len(designs))
+        if candidates.stride > 1 and count:
+            best, reach = (
+                np.argsort(self._costs.fixed - gains, kind="stable")[:count],
+                (candidates.stride + 1) // 2,
+            )
+            near = (prices[best, None] + np.arange(-reach, reach + 1)).clip(0, candidates.free - 1)
+            table = self._added(product, best, near)
+            gains[best], prices[best] = table.max(axis=1), near[np.arange(count), table.argmax(axis=1)]
+        return Additions(gains, prices)
+
+    def best_additions(self, product: int, among: NDArray[np.bool_] | bool = True) -> Additions:
+        """For a pass along the line. In a long one, mostly only the offers that did best a moment ago."""
+        self._turns += 1
+        free = bool(np.isnan(self._fixed_prices[product]))
+        if free and self._turns < _STALE * self.on_sale.sum():
+            designs, prices = self._shortlist
+            if len(designs := designs[self._allowed(product)[designs]]):
+                gains = np.full(len(prices), -np.inf)
+                gains[designs] = self._added(product, designs, prices[designs, None])[:, 0]
+                return Additions(gains, prices)
+        found = self.additions(product, among)
+        if free:
+            best = np.argsort(self._costs.fixed - found.gains, kind="stable")[:_SHORTLISTED]
+            self._shortlist, self._turns = (best[np.isfinite(found.gains[best])], found.prices), 0
+        return found
 
     def fill(
         self, random: np.random.Generator, variety: float, may_drop: NDArray[np.bool_], again: bool = False
-    ) -> NDArray[np.intp]:
+    ) -> Indices:
         """Fill the line greedily, and then revisit each product.
 
         `variety` hides that share of the catalogue. A first product in the middle of the market may leave no
@@ -235,13 +276,13 @@ class Lineup:
         for _ in range(3 if products <= 16 else 2):
             before = chosen[:, 0].copy(), self.on_sale.copy()
             for product in random.permutation(products).tolist():
-                gains, prices = self.additions(product)
+                gains, prices = self.best_additions(product, shown)
+                if not (gains > costs.fixed).any() and not shown.all():
+                    gains, prices = self.additions(product)
                 gains, crowded = gains - costs.fixed, crowded or not np.isfinite(gains).any()
                 if again and not self.on_sale[:products].any():
                     gains = np.where(gains > 0, random.random(len(gains)), gains)
-                design = int(
-                    (np.where(shown, gains, -np.inf) if (gains[shown] > 0).any() else gains).argmax()
-                )
+                design = int(gains.argmax())
                 if np.isfinite(gains[design]):
                     chosen[product] = design, prices[design]
                     self.replace(product, design, prices[design])

@@ -14,7 +14,7 @@ from lineplan_protocol.links import Penalty
 from lineplan_services.marketing.demand import Demand, Range
 from lineplan_services.marketing.distinct import Crowding
 from lineplan_services.marketing.goals import Goals
-from lineplan_services.marketing.lbfgs import descend
+from lineplan_services.marketing.lbfgs import Descent, descend
 
 _WORTH_SINGLE = 8000  # offers times respondents, from which single precision saves time
 _SINGLE_ERROR = 3e-7  # of revenue
@@ -69,6 +69,8 @@ class Subproblem:
 
     def evaluate(self, offers: Array, rival_prices: Array | None) -> Outcome:
         demand, goals, products = self.demand, self.goals, offers.shape[1]
+        if copies := self.on_sale.copies:  # rounding must not part them
+            offers = copies.spread(copies.picked(offers))
         choices, chances = demand.choices(offers, self.on_sale, rival_prices), demand.chances[:, None]
         quantities, existing = choices.quantities, demand.chances @ choices.existing
         contribution = (demand.kept_share * demand.prices(offers) - self.unit_costs)[:, None] * chances
@@ -123,15 +125,19 @@ class Subproblem:
         metric = self._metric(start.offers, start.quantities, curvature)
         return descend(
             self._near, start.offers, start, self.low, self.high, metric, reduction, enough_gain=_ENOUGH_GAIN
-        )
+        )[:2]
 
     def in_single_precision(self) -> "Subproblem | None":
-        single = (
-            self.demand.single if self.low[..., 0].size * len(self.demand.weights) >= _WORTH_SINGLE else None
+        withdrawn, retired, _, _, copies = self.on_sale
+        offers = copies.counts.size if copies else withdrawn.size
+        single = self.demand.single if offers * len(self.demand.weights) >= _WORTH_SINGLE else None
+        return (
+            replace(self, demand=single, on_sale=single.range(withdrawn, retired, copies)) if single else None
         )
-        return replace(self, demand=single, on_sale=single.range(*self.on_sale[:2])) if single else None
 
-    def advance(self, last: Array, rival_prices: Array | None, curvature: Array) -> tuple[Outcome, Array]:
+    def advance(
+        self, last: Array, rival_prices: Array | None, curvature: Array, secants: Array | None = None
+    ) -> Descent[Outcome]:
         """A round's answer. It starts from the last one, so its error shrinks with coordination's steps."""
         start = np.minimum(np.maximum(last, self.low), self.high)
         metric = self._metric(start, np.maximum(self.on_volumes.goal, 0), curvature)
@@ -142,10 +148,11 @@ class Subproblem:
             noise += _SINGLE_ERROR * here.existing @ np.abs(self.demand.existing_prices)
             pressed = np.minimum(np.maximum(start - here.gradient / metric, self.low), self.high) - start
             if ((pressed * metric * pressed).sum(axis=(1, 2)) > _FAINTEST * noise).all():
-                return descend(single._near, start, here, self.low, self.high, metric, _ROUND_CUT, noise)
-        return descend(
-            self._near, start, self.evaluate(start, rival_prices), self.low, self.high, metric, _ROUND_CUT
-        )
+                return descend(
+                    single._near, start, here, self.low, self.high, metric, _ROUND_CUT, noise, secants=secants
+                )
+        here = self.evaluate(start, rival_prices)
+        return descend(self._near, start, here, self.low, self.high, metric, _ROUND_CUT, secants=secants)
 
     def curvature(self, outcome: Outcome) -> Array:
         """By each scaled offer. It is always above 0, since weights follow it."""

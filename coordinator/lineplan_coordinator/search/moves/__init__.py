@@ -43,8 +43,8 @@ async def neighbours(
     rankings = [
         ranking for found in await asyncio.gather(*(family(near) for family in FAMILIES)) for ranking in found
     ]
-    # A long line's moves concern other products each time, so none has been tried before.
-    tried = trial.explored * count * (problem.products <= tuning.SOURCES)
+    # With many different products, the moves concern others each time, so none has been tried before.
+    tried = trial.explored * count * (len(near.sources) < tuning.SOURCES)
     moves = [move for rank in zip_longest(*rankings) for move in rank if move]
     starts = list(
         {

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from lineplan_coordinator.admm.step import Indices
+from lineplan_coordinator.line.copies import originals
 from lineplan_coordinator.line.designs import Designs
 from lineplan_coordinator.line.problem import Problem
 from lineplan_coordinator.line.starts import Start
@@ -73,7 +74,9 @@ class Neighbourhood:
         self.line, self.prices = trial.line(problem), problem.prices(trial.state)
         self.catalogue = catalogue.made_without(trial.terms.lacking(problem))
         self.order = np.random.default_rng(seed).permutation(problem.products)
-        self.sources = self.order[self.terms.withdrawn[self.order] == 0][: tuning.SOURCES]
+        self.on_sale = self.order[self.terms.withdrawn[self.order] == 0]
+        copied = originals(problem, self.line, self.terms.withdrawn)[self.on_sale]
+        self.sources = self.on_sale[np.sort(np.unique(copied, return_index=True)[1])][: tuning.SOURCES]
         empty = self.order[self.terms.withdrawn[self.order] > 0]
         # Where a new design may go: in place of a source, or into one empty place of each kind.
         self.places = np.append(

@@ -23,10 +23,9 @@ async def replacements(near: Neighbourhood) -> list[list[Move]]:
     if problem.products <= tuning.SHORT_LINE:
         return [best_first(single)]
     # One at a time would take a step for each product, so try the best of a whole pass together.
-    return [
-        in_batches(await near.value(options, near.order[: tuning.REPLACED], in_turn=True)),
-        best_first(single),
-    ]
+    batches = in_batches(await near.value(options, near.order[: tuning.REPLACED], in_turn=True))
+    # How many can move before a machine fills is not known, so the smaller batches must not wait their turn.
+    return [batches[::2], batches[1::2], best_first(single)]
 
 
 def in_batches(values: Values) -> list[Move]:

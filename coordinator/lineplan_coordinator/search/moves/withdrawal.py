@@ -5,13 +5,13 @@ from lineplan_coordinator.search.moves.neighbourhood import Move, Neighbourhood,
 
 
 async def withdrawals(near: Neighbourhood) -> list[list[Move]]:
-    problem = near.problem
-    if len(near.sources) < 2:
+    problem, products = near.problem, near.on_sale[: tuning.SOURCES]
+    if len(products) < 2:
         return []
-    worth = (await near.value(near.line.take(near.sources[:1]), near.sources)).reply.worth
+    worth = (await near.value(near.line.take(products[:1]), products)).reply.worth
     swaps = [
         Swap(float(near.fixed_costs[product] - each), product)
-        for product, each in zip(near.sources.tolist(), worth, strict=True)
+        for product, each in zip(products.tolist(), worth, strict=True)
     ]
     swaps.sort(key=lambda swap: -swap.gain)
     # A product's worth leaves out the room that it takes, a machine that only it needs, and a goal that it
