@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lineplan_coordinator.admm.anderson import Anderson
 from lineplan_coordinator.admm.network import Network
 from lineplan_coordinator.admm.step import Indices, Question, Responder, State, States, step
-from lineplan_coordinator.admm.weights import Review, next_review
+from lineplan_coordinator.admm.weights import FIRST_REVIEW, Review, next_review
 from lineplan_coordinator.client import Client
 from lineplan_protocol.department import Array
 from lineplan_protocol.operations.common import Respond, Response, SolverStatus
@@ -51,10 +51,12 @@ async def coordinate(
     tolerance: float,
     most_rounds: int,
     observe: Observer = lambda trials, states: None,
+    first_review: int = FIRST_REVIEW,
 ) -> list[State]:
     """Run each trial until its gap and its dual residual are both under `tolerance`, or it is given up.
 
     Agreement alone is not enough: heavy weights can freeze the departments on a consistent, wrong answer.
+    The weights stay as they are until round `first_review`.
     """
     ends, trials = list(starts), np.arange(len(starts))
     if not starts:
@@ -67,7 +69,7 @@ async def coordinate(
     anderson, review = Anderson(len(starts), len(places) + len(network.targets)), Review(network, len(starts))
     start = states = States.of(starts)  # `start` may be extrapolated; `states` are always rounds' own answers
     size, extrapolated = np.full(len(starts), np.inf), np.zeros(len(starts), dtype=bool)
-    review_at = next_review(0)
+    review_at = first_review
     for number in range(1, most_rounds + 1):
         if due := number == review_at:
             review_at = next_review(number)

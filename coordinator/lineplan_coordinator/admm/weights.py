@@ -11,7 +11,7 @@ from lineplan_protocol.department import Array
 FIRST_BOOST = 0.8
 _LEAST_BOOST = 0.1  # the curvature is overstated, since its terms partly cancel
 
-_SHORTEST_WAIT = 4  # rounds between reviews
+FIRST_REVIEW = _SHORTEST_WAIT = 4  # rounds between reviews
 _IMBALANCE = 10.0  # between the squared gap and the squared dual residual, before a weight moves
 _PROGRESS = 0.7  # of the squared residuals: a review that leaves more has stalled
 _IMPATIENCE = 50.0  # times over that a stalled gap counts, so that one as large as its dual residual moves

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from lineplan_coordinator.admm.weights import FIRST_REVIEW
 from lineplan_coordinator.line.plan import Plan
 from lineplan_coordinator.line.problem import Problem
-from lineplan_coordinator.line.starts import Start, seat
+from lineplan_coordinator.line.starts import Start, seat, weighted_for
 from lineplan_coordinator.line.subproblems import Subproblems, designs_for
 from lineplan_coordinator.line.trial import Trial
 from lineplan_coordinator.search import tuning
@@ -27,10 +28,15 @@ def clearance_for(tolerance: float, min_distance: float) -> float:
 
 
 async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
-    progress, tolerance = method.progress, method.tolerance
+    progress, tolerance, first_review = method.progress, method.tolerance, FIRST_REVIEW
+    if method.problem.products > tuning.SHORT_LINE:
+        # Its total volume hardly yields to the worth of an hour. Reviews answer that with weights so heavy that
+        # every design crawls, whereas the acceleration soon finds this one slow direction.
+        first_review = tuning.LATE_REVIEW
+        trials = [replace(each, state=weighted_for(method.problem, each.state, each.terms)) for each in trials]
     for _ in range(tuning.CLOSING_PASSES if trials else 0):
         problem = method.problem.under(clearance=clearance_for(tolerance, method.problem.market.min_distance))
-        trials = await method.track.run(STAGE, trials, tolerance, rounds, _hopeless(progress.plan), problem)
+        trials = await method.track.run(STAGE, trials, tolerance, rounds, _hopeless(progress.plan), problem, first_review)
         plans = [await method.settle(trial, problem) for trial in trials]
         if progress.plan is None or not any(plans):
             # A rule of the user's own department holds only as closely as the links agree.
@@ -47,8 +53,9 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
             ):
                 progress.plan, progress.source = plan, trial
         # In a full plant, a long line's small gaps all point one way and add up to sales that are lost.
-        promised = best.profit + tuning.GAIN * best.revenue
-        trials = [trial for trial in trials if trial.profit > promised and trial.state.error <= tolerance]
+        # A line that is as good as the plan goes on too, while the plan is not one that was agreed.
+        promised = best.profit + tuning.GAIN * best.revenue * (1 if _is_closed(method) else -1)
+        trials = [each for each in trials if -each.state.objective > promised and each.state.error <= tolerance]
         if not trials:
             return
         tolerance /= 4

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lineplan_coordinator.admm.coordination import coordinate
 from lineplan_coordinator.admm.step import Indices, States
+from lineplan_coordinator.admm.weights import FIRST_REVIEW
 from lineplan_coordinator.events import Entry, Listener, RoundEnded, ignore
 from lineplan_coordinator.line.problem import Problem
 from lineplan_coordinator.line.rationing import Rationing
@@ -93,6 +94,7 @@ class Track:
         rounds: int,
         judge: Judge | None = None,
         problem: Problem | None = None,
+        first_review: int = FIRST_REVIEW,
     ) -> list[Trial]:
         """`problem` is the track's own, perhaps under other conditions."""
         if not trials:
@@ -126,6 +128,7 @@ class Track:
             tolerance,
             rounds,
             observe,
+            first_review,
         )
         misfits = rationing.misfits(np.arange(len(ends)), States.of(ends)).tolist()
         return [

@@ -35,6 +35,7 @@ class Move(NamedTuple):
     swaps: tuple[Swap, ...] = ()
     switched: tuple[int, ...] = ()  # existing products that are retired, or brought back
     ties: Indices | None = None
+    in_lots: bool = True  # some copies of each product go with it, since one of hundreds would not show
 
     @classmethod
     def of(cls, *swaps: Swap) -> "Move":
@@ -75,8 +76,9 @@ class Neighbourhood:
         self.catalogue = catalogue.made_without(trial.terms.lacking(problem))
         self.order = np.random.default_rng(seed).permutation(problem.products)
         self.on_sale = self.order[self.terms.withdrawn[self.order] == 0]
-        copied = originals(problem, self.line, self.terms.withdrawn)[self.on_sale]
-        self.sources = self.on_sale[np.sort(np.unique(copied, return_index=True)[1])][: tuning.SOURCES]
+        self._originals = originals(problem, self.line, self.terms.withdrawn)
+        different = np.unique(self._originals[self.on_sale], return_index=True)[1]
+        self.sources = self.on_sale[np.sort(different)][: tuning.SOURCES]
         empty = self.order[self.terms.withdrawn[self.order] > 0]
         # Where a new design may go: in place of a source, or into one empty place of each kind.
         self.places = np.append(
@@ -146,15 +148,20 @@ class Neighbourhood:
         )
         return move._replace(gain=move.gain + float(saved - saved_now))
 
+    def _lot(self, product: int) -> Indices:
+        copies = np.flatnonzero(self._originals == self._originals[product])
+        return copies[: max(1, int(tuning.LOT * self.problem.products))]
+
     def start(self, move: Move) -> Start:
         line, prices = Designs(*(part.copy() for part in self.line)), self.prices.copy()
         withdrawn, retired = self.terms.withdrawn.copy(), self.terms.retired.copy()
         ties = self.terms.ties if move.ties is None else move.ties
         for swap in move.swaps:
-            withdrawn[swap.product] = swap.designs is None
-            prices[swap.product] = self.problem.market.high[-1] if swap.designs is None else swap.price
+            lot = self._lot(swap.product) if move.in_lots and swap.designs else swap.product
+            withdrawn[lot] = swap.designs is None
+            prices[lot] = self.problem.market.high[-1] if swap.designs is None else swap.price
             for whole, part in zip(line, swap.designs or (), strict=False):
-                whole[swap.product] = part[swap.row]
+                whole[lot] = part[swap.row]
             ties = ties if swap.keeps_ties else untied(ties, swap.product)
         retired[list(move.switched)] = 1 - retired[list(move.switched)]
         terms = replace(
