@@ -33,10 +33,15 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
         # Its total volume hardly yields to the worth of an hour. Reviews answer that with weights so heavy that
         # every design crawls, whereas the acceleration soon finds this one slow direction.
         first_review = tuning.LATE_REVIEW
-        trials = [replace(each, state=weighted_for(method.problem, each.state, each.terms)) for each in trials]
+        trials = [
+            replace(each, state=weighted_for(method.problem, each.state, each.terms)) for each in trials
+        ]
     for _ in range(tuning.CLOSING_PASSES if trials else 0):
         problem = method.problem.under(clearance=clearance_for(tolerance, method.problem.market.min_distance))
-        trials = await method.track.run(STAGE, trials, tolerance, rounds, _hopeless(progress.plan), problem, first_review)
+        trials = await method.track.run(
+            STAGE, trials, tolerance, rounds, _hopeless(progress.plan), problem, first_review
+        )
+        first_review = FIRST_REVIEW
         plans = [await method.settle(trial, problem) for trial in trials]
         if progress.plan is None or not any(plans):
             # A rule of the user's own department holds only as closely as the links agree.
@@ -52,13 +57,23 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
                 and not _is_closed(method)
             ):
                 progress.plan, progress.source = plan, trial
-        # In a full plant, a long line's small gaps all point one way and add up to sales that are lost.
-        # A line that is as good as the plan goes on too, while the plan is not one that was agreed.
-        promised = best.profit + tuning.GAIN * best.revenue * (1 if _is_closed(method) else -1)
-        trials = [each for each in trials if -each.state.objective > promised and each.state.error <= tolerance]
+        trials = [each for each in trials if each.state.error <= tolerance and _worth_closing(method, each)]
         if not trials:
             return
         tolerance /= 4
+
+
+def _worth_closing(method: Method, trial: Trial) -> bool:
+    """In a full plant, a long line's small gaps all point one way and add up to sales that are lost."""
+    best = method.progress.plan
+    assert best is not None
+    doubt = tuning.GAIN * best.revenue
+    # Where the best plan came in passing, any line that may yet match it is wanted, to end on an agreed one.
+    return (
+        trial.profit > best.profit + doubt
+        if _is_closed(method)
+        else -trial.state.objective > best.profit - doubt
+    )
 
 
 def _hopeless(best: Plan | None) -> Judge:

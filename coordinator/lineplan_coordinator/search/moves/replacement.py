@@ -36,7 +36,11 @@ def in_batches(values: Values) -> list[Move]:
         .round()
         .astype(int)
     )
-    return [Move.of(*found[:size])._replace(in_lots=False) for size in np.unique(sizes)[::-1] if size <= len(found)]
+    return [
+        Move.of(*found[:size])._replace(in_lots=False)
+        for size in np.unique(sizes)[::-1]
+        if size <= len(found)
+    ]
 
 
 def _jumps(gains: Array, designs: Array, products: Array, count: int) -> list[tuple[int, int]]:
