@@ -94,3 +94,13 @@ async def test_closing_takes_a_rough_line_to_agreement_and_the_optimum(optimum):
     for status in (SolverStatus.STALLED, SolverStatus.FAILED):
         method.progress.source = replace(source, state=replace(source.state, status=status))
         assert method.ending().status == "round_limit" and status.name.lower() in method.ending().reason
+
+
+async def test_a_leader_that_closing_shows_to_be_overrated_has_its_moves_raced_again(optimum):
+    method = Multistart(await problem_of(tins(NO_PLANT)), Options())
+    line, pool = await line_of(method.problem, [1.3, 2.5]), method.progress.pools[method.levels[-1]]
+    overrated = replace(line.state, objective=1.01 * line.state.objective)
+    pool[:] = [replace(line, state=overrated, explored=1)]
+    assert await method.close() == "moves"
+    assert (pool[0].explored, pool[0].profit) == (0, pytest.approx(optimum, rel=1e-6))
+    assert await method.close() == "done"

@@ -27,7 +27,9 @@ def clearance_for(tolerance: float, min_distance: float) -> float:
     )
 
 
-async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
+async def close(method: Method, trials: Sequence[Trial], rounds: int) -> dict[int, Trial]:
+    """Gives the trials as they ended, by number."""
+    ended: dict[int, Trial] = {}
     progress, tolerance, first_review = method.progress, method.tolerance, FIRST_REVIEW
     if method.problem.products > tuning.SHORT_LINE:
         # Its total volume hardly yields to the worth of an hour. Reviews answer that with weights so heavy that
@@ -41,7 +43,7 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
         trials = await method.track.run(
             STAGE, trials, tolerance, rounds, _hopeless(progress.plan), problem, first_review
         )
-        first_review = FIRST_REVIEW
+        first_review, ended = FIRST_REVIEW, ended | {trial.number: trial for trial in trials}
         plans = [await method.settle(trial, problem) for trial in trials]
         if progress.plan is None or not any(plans):
             # A rule of the user's own department holds only as closely as the links agree.
@@ -59,8 +61,9 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> None:
                 progress.plan, progress.source = plan, trial
         trials = [each for each in trials if each.state.error <= tolerance and _worth_closing(method, each)]
         if not trials:
-            return
+            break
         tolerance /= 4
+    return ended
 
 
 def _worth_closing(method: Method, trial: Trial) -> bool:

@@ -50,8 +50,8 @@ class Cascade(Multistart):
         return {**super().stages, EXPLAINING: self.explain}
 
     async def close(self) -> str:
-        await super().close()
-        return EXPLAINING if self.progress.plan else DONE
+        stage = await super().close()
+        return EXPLAINING if stage == DONE and self.progress.plan else stage
 
     def _aside(self, problem: Problem, full: bool = False) -> Multistart:
         def listen(event: Event) -> None:

@@ -28,6 +28,7 @@ from lineplan_protocol.department import Array
 from lineplan_protocol.operations import marketing
 
 STARTS, MOVES, MACHINES, ROUNDING, CLOSING = "starts", "moves", "whole machines", "rounding", closing.STAGE
+_STAGES = dict(zip(Level, (MOVES, MACHINES, ROUNDING), strict=True))
 
 
 class Multistart(Method):
@@ -55,12 +56,7 @@ class Multistart(Method):
         return [level for level in Level if needed[level]]
 
     def after(self, level: Level) -> str:
-        later = [
-            stage
-            for each, stage in zip(Level, (MOVES, MACHINES, ROUNDING), strict=True)
-            if each > level and each in self.levels
-        ]
-        return later[0] if later else CLOSING
+        return next((_STAGES[each] for each in self.levels if each > level), CLOSING)
 
     def spent(self, level: Level) -> bool:
         return len(self.progress.history) >= tuning.LEVEL_BUDGETS[level] * self.effort.rounds
@@ -311,30 +307,39 @@ class Multistart(Method):
         ) + await self.fresh_starts(plants)
 
     async def close(self) -> str:
-        problem, progress = self.problem, self.progress
-        await self.close_best_lines()
+        problem, progress, level = self.problem, self.progress, self.levels[-1]
+        if self.search_again(level, await self.close_best_lines()):
+            return _STAGES[level]
         if (progress.plan or not progress.faults) and (
             problem.existing or not progress.plan or progress.plan.profit < 0
         ):
             await self.consider_making_nothing()
         return DONE
 
-    async def close_best_lines(self) -> None:
+    def search_again(self, level: Level, closed: Mapping[int, Trial]) -> bool:
+        """Whether the leader earns so much less than its estimate that it may have put better lines out.
+
+        That happens in a full plant, while the worth of an hour climbs. Its moves then deserve another race.
+        """
+        pool = self.progress.pools[level]
+        if not pool or self.spent(level) or (leader := closed.get(pool[0].number)) is None:
+            return False
+        if not 0 < tuning.CLOSE_RIVAL * leader.revenue < pool[0].profit - leader.profit < np.inf:
+            return False
+        pool[:] = [replace(leader, explored=0)]  # the other estimates are no better
+        return True
+
+    async def close_best_lines(self) -> Mapping[int, Trial]:
         problem, progress, rounds = self.problem, self.progress, self.effort.closing_rounds
-        if pool := progress.pools[self.levels[-1]]:
-            floor = pool[0].profit - tuning.CLOSE_RIVAL * pool[0].revenue
-            await closing.close(
-                self,
-                [
-                    trial
-                    for trial in pool[: min(tuning.CLOSED_TOGETHER, self.effort.width)]
-                    if trial.profit >= floor
-                ],
-                rounds,
-            )
+        pool = progress.pools[self.levels[-1]][: min(tuning.CLOSED_TOGETHER, self.effort.width)]
+        rivals = [
+            each for each in pool if each.profit >= pool[0].profit - tuning.CLOSE_RIVAL * pool[0].revenue
+        ]
+        closed = await closing.close(self, rivals, rounds)
         if progress.plan and progress.source and not progress.source.state.agreed(self.tolerance):
             starts = await closing.reopened(problem, progress.plan, progress.source)
             await closing.close(self, self.track.enter(starts), rounds)
+        return closed
 
     async def consider_making_nothing(self) -> None:
         problem, retired = self.problem, np.zeros(len(self.problem.existing))

@@ -44,7 +44,7 @@ class Refining(Cascade):
 
     async def close(self) -> str:
         stage = await super().close()
-        return REFINING if self.problem.sampler else stage
+        return REFINING if self.problem.sampler and stage in (EXPLAINING, DONE) else stage
 
     async def refine_by_calls(self) -> str:
         progress, calls = self.progress, self.sampler.calls

@@ -1,6 +1,6 @@
 """Searches of the same study under other conditions, whose plans are only set beside the main one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -73,10 +73,10 @@ class SearchAfresh(Multistart):
     A short line gets the very profit that a solve would give. A long one is closed only roughly, for speed.
     """
 
-    async def close_best_lines(self) -> None:
+    async def close_best_lines(self) -> Mapping[int, Trial]:
         plan, pool = self.progress.plan, self.progress.pools[self.levels[-1]]
-        if self.problem.products <= tuning.SHORT_LINE:
-            await super().close_best_lines()
-        elif not (plan and pool) or plan.profit < pool[0].profit - tuning.GAIN * plan.revenue:
+        if self.problem.products > tuning.SHORT_LINE:
+            if plan and pool and plan.profit >= pool[0].profit - tuning.GAIN * plan.revenue:
+                return {}
             self.tolerance = tuning.VALUE_TOLERANCE
-            await super().close_best_lines()
+        return await super().close_best_lines()
