@@ -32,8 +32,8 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> dict[in
     ended: dict[int, Trial] = {}
     progress, tolerance, first_review = method.progress, method.tolerance, FIRST_REVIEW
     if method.problem.products > tuning.SHORT_LINE:
-        # Its total volume hardly yields to the worth of an hour. Reviews answer that with weights so heavy that
-        # every design crawls, whereas the acceleration soon finds this one slow direction.
+        # Its total volume hardly yields to the worth of an hour. Reviews answer that with weights so heavy
+        # that every design crawls, whereas the acceleration soon finds this one slow direction.
         first_review = tuning.LATE_REVIEW
         trials = [
             replace(each, state=weighted_for(method.problem, each.state, each.terms)) for each in trials
