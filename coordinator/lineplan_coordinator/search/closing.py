@@ -71,12 +71,9 @@ def _worth_closing(method: Method, trial: Trial) -> bool:
     best = method.progress.plan
     assert best is not None
     doubt = tuning.GAIN * best.revenue
-    # Where the best plan came in passing, any line that may yet match it is wanted, to end on an agreed one.
-    return (
-        trial.profit > best.profit + doubt
-        if _is_closed(method)
-        else -trial.state.objective > best.profit - doubt
-    )
+    if _is_closed(method) or not np.array_equal(trial.bought, best.bought):
+        return trial.profit > best.profit + doubt
+    return -trial.state.objective > best.profit - doubt  # to end on a plan that was agreed
 
 
 def _hopeless(best: Plan | None) -> Judge:

@@ -289,6 +289,10 @@ class Multistart(Method):
 
         async def bought_for(trial: Trial) -> list[Trial]:
             purchases = await purchases_for(problem, trial, self.effort.purchases)
+            # The integer program takes volume to yield to price, which at the top of the survey it cannot.
+            plan = self.progress.plan if self.effort.fine else None
+            if plan and not any(np.array_equal(plan.bought, bought) for bought in purchases):
+                purchases.append(plan.bought)
             return await under_purchases(problem, trial, [(bought, bought) for bought in purchases])
 
         return [start for starts in await asyncio.gather(*map(bought_for, trials)) for start in starts]

@@ -109,7 +109,7 @@ class Effort:
     width: int  # lines that are pursued at once
     purchases: int  # alternatives to the integer program's best
     restarts: int = 0  # further climbs from fresh starts, at most
-    fine: bool = False  # its moves are small enough to win back even a NEGLIGIBLE_LOSS
+    fine: bool = False  # for a long line, whose moves are small enough to win back even a NEGLIGIBLE_LOSS
 
     @property
     def closing_rounds(self) -> int:
