@@ -110,12 +110,13 @@ async def seat(problem: Problem, starts: Sequence[Start]) -> list[Trial]:
     return [_seated(problem, start, appraisal, row, volume_costs[row]) for row, start in enumerate(starts)]
 
 
-def weighted_for(problem: Problem, state: State, terms: Terms) -> State:
-    """With the first weights on volumes and hours that suit the plant.
+def with_first_weights(problem: Problem, trial: Trial) -> Trial:
+    """On volumes and hours, as they suit the trial's plant.
 
     Where no more of a machine can be bought, only the worth of its hour can cure an overload. The smaller its
     share of the work, the further that must move for a given gap, so its weight is that much heavier.
     """
+    state, terms = trial.state, trial.terms
     natural, weights = state.money / state.scales**2, state.weights.copy()
     hours, volumes = problem.hour_pairs, problem.volume_pairs
     capacity = (problem.plant.owned + terms.most) * problem.regular_hours
@@ -126,7 +127,7 @@ def weighted_for(problem: Problem, state: State, terms: Terms) -> State:
     )
     on_volume = _ON_VOLUME_IN_A_FIXED_PLANT if fixed.any() else _ON_VOLUME
     weights[volumes] = on_volume * problem.chances[:, None] * natural[volumes]
-    return replace(state, weights=weights)
+    return replace(trial, state=replace(state, weights=weights))
 
 
 def _seated(
@@ -216,10 +217,7 @@ def _seated(
         objective=float(appraisal.objective[row] + np.vdot(volume_costs, volumes)) + tools.cost(used),
         status=int(appraisal.status[row]),
     )
-    return Trial(
-        weighted_for(problem, state, terms),
-        terms,
-        line,
-        parent=parent.number if parent else 0,
-        origin=parent.origin if parent else 0,
+    trial = Trial(
+        state, terms, line, parent=parent.number if parent else 0, origin=parent.origin if parent else 0
     )
+    return with_first_weights(problem, trial)

@@ -8,7 +8,7 @@ import numpy as np
 from lineplan_coordinator.admm.weights import FIRST_REVIEW
 from lineplan_coordinator.line.plan import Plan
 from lineplan_coordinator.line.problem import Problem
-from lineplan_coordinator.line.starts import Start, seat, weighted_for
+from lineplan_coordinator.line.starts import Start, seat, with_first_weights
 from lineplan_coordinator.line.subproblems import Subproblems, designs_for
 from lineplan_coordinator.line.trial import Trial
 from lineplan_coordinator.search import tuning
@@ -35,15 +35,14 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> dict[in
         # Its total volume hardly yields to the worth of an hour. Reviews answer that with weights so heavy
         # that every design crawls, whereas the acceleration soon finds this one slow direction.
         first_review = tuning.LATE_REVIEW
-        trials = [
-            replace(each, state=weighted_for(method.problem, each.state, each.terms)) for each in trials
-        ]
+        trials = [with_first_weights(method.problem, each) for each in trials]
     for _ in range(tuning.CLOSING_PASSES if trials else 0):
         problem = method.problem.under(clearance=clearance_for(tolerance, method.problem.market.min_distance))
         trials = await method.track.run(
             STAGE, trials, tolerance, rounds, _hopeless(progress.plan), problem, first_review
         )
-        first_review, ended = FIRST_REVIEW, ended | {trial.number: trial for trial in trials}
+        ended |= {trial.number: trial for trial in trials}
+        first_review = FIRST_REVIEW
         plans = [await method.settle(trial, problem) for trial in trials]
         if progress.plan is None or not any(plans):
             # A rule of the user's own department holds only as closely as the links agree.

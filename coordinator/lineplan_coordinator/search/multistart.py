@@ -21,7 +21,13 @@ from lineplan_coordinator.search.moves import neighbours
 from lineplan_coordinator.search.moves.flanking import flanks
 from lineplan_coordinator.search.pool import merge, on_sale
 from lineplan_coordinator.search.progress import Level
-from lineplan_coordinator.search.purchases import allowed, around, purchases_for, under_purchases
+from lineplan_coordinator.search.purchases import (
+    allowed,
+    around,
+    distinct_purchases,
+    purchases_for,
+    under_purchases,
+)
 from lineplan_coordinator.search.rounding import rounded
 from lineplan_coordinator.search.sharing import with_few_variants
 from lineplan_protocol.department import Array
@@ -247,10 +253,9 @@ class Multistart(Method):
                 self.effort.width,
             )
             return stage
-        # An estimate may be low, and a checked plan bounds the loss.
-        reached = (
-            max(pool[0].profit, plan.profit if (plan := self.progress.plan) else -np.inf) if pool else -np.inf
-        )
+        reached = pool[0].profit if pool else -np.inf
+        if pool and self.progress.plan:  # an estimate may be low, and a checked plan bounds the loss
+            reached = max(reached, self.progress.plan.profit)
         loss = (before[0].profit - reached) / before[0].revenue
         costly = level == Level.WHOLE_MACHINES and loss > tuning.COSTLY_LOSS
         if (
@@ -290,9 +295,8 @@ class Multistart(Method):
         async def bought_for(trial: Trial) -> list[Trial]:
             purchases = await purchases_for(problem, trial, self.effort.purchases)
             # The integer program takes volume to yield to price, which at the top of the survey it cannot.
-            plan = self.progress.plan if self.effort.fine else None
-            if plan and not any(np.array_equal(plan.bought, bought) for bought in purchases):
-                purchases.append(plan.bought)
+            if self.effort.fine and (plan := self.progress.plan):
+                purchases = distinct_purchases([*purchases, plan.bought])
             return await under_purchases(problem, trial, [(bought, bought) for bought in purchases])
 
         return [start for starts in await asyncio.gather(*map(bought_for, trials)) for start in starts]

@@ -8,7 +8,7 @@ import numpy as np
 
 from lineplan_coordinator.line.problem import Problem
 from lineplan_coordinator.line.settling import exact_sheet, schedule
-from lineplan_coordinator.line.starts import Start, seat, weighted_for
+from lineplan_coordinator.line.starts import Start, seat, with_first_weights
 from lineplan_coordinator.line.subproblems import Subproblems, designs_for
 from lineplan_coordinator.line.trial import Trial
 from lineplan_coordinator.search import tuning
@@ -48,7 +48,7 @@ async def purchases_for(problem: Problem, trial: Trial, alternatives: int) -> li
         *(schedule(problem, sheet, lots, worth, pair) for pair in bounds[: 2 * alternatives])
     )
     ranked = sorted((found for found in others if found), key=lambda found: -found.value)
-    return _distinct([bought, *(found.bought for found in ranked)], ())[: 1 + alternatives]
+    return distinct_purchases([bought, *(found.bought for found in ranked)])[: 1 + alternatives]
 
 
 def around(bought: Array, fractional: Array) -> list[Array]:
@@ -64,10 +64,10 @@ def around(bought: Array, fractional: Array) -> list[Array]:
         0 * bought,
         *swaps,
     ]
-    return _distinct(nearby, [tuple(bought)])
+    return distinct_purchases(nearby, [tuple(bought)])
 
 
-def _distinct(purchases: list[Array], known: Collection[tuple[float, ...]]) -> list[Array]:
+def distinct_purchases(purchases: list[Array], known: Collection[tuple[float, ...]] = ()) -> list[Array]:
     return [np.array(key) for key in dict.fromkeys(tuple(p.tolist()) for p in purchases) if key not in known]
 
 
@@ -123,6 +123,5 @@ async def under_purchases(
                         trial,
                     )
                 )
-    kept = [each for each, fit in zip(bound, fits, strict=True) if fit]
-    kept = [replace(each, state=weighted_for(problem, each.state, each.terms)) for each in kept]
+    kept = [with_first_weights(problem, each) for each, fit in zip(bound, fits, strict=True) if fit]
     return kept + await seat(problem, starts)

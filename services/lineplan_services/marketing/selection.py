@@ -129,11 +129,9 @@ class Lineup:
         self._blocks[:, products:] = self._too_near(
             *spacing.squares_to_line(candidates.characteristics, self.offers[:0, :-1])
         )
-        self._shortlist = (
-            np.zeros(0, dtype=np.intp),
-            np.zeros(0, dtype=np.intp),
-        )  # designs; all designs' prices
-        self._turns = 0  # since the whole catalogue was valued
+        # From when the whole catalogue was last valued: its best designs, and every design's best price.
+        self._shortlist = self._best_prices = np.zeros(0, dtype=np.intp)
+        self._turns = 0  # since then
 
     def _too_near(self, discrete: Array, rest: Array) -> NDArray[np.bool_]:
         return discrete + rest / _PARTED**2 < (self._spacing.distance * (1 - 1e-7)) ** 2
@@ -246,7 +244,7 @@ class Lineup:
         self._turns += 1
         free = bool(np.isnan(self._fixed_prices[product]))
         if free and self._turns < _STALE * self.on_sale.sum():
-            designs, prices = self._shortlist
+            designs, prices = self._shortlist, self._best_prices
             if len(designs := designs[self._allowed(product)[designs]]):
                 gains = np.full(len(prices), -np.inf)
                 gains[designs] = self._added(product, designs, prices[designs, None])[:, 0]
@@ -254,7 +252,8 @@ class Lineup:
         found = self.additions(product, among)
         if free:
             best = np.argsort(self._costs.fixed - found.gains, kind="stable")[:_SHORTLISTED]
-            self._shortlist, self._turns = (best[np.isfinite(found.gains[best])], found.prices), 0
+            self._shortlist, self._best_prices = best[np.isfinite(found.gains[best])], found.prices
+            self._turns = 0
         return found
 
     def fill(
