@@ -144,22 +144,22 @@ def disturb(
             reached = round_reached(address, folder / "keys")
             for fault in [fault for fault in faults if fault.round <= reached]:
                 victim = parties[fault.victim]
-                if victim.fault is None and not victim.exited:
-                    unfinished = written(folder) in (None, "interrupted")
+                if victim.fault is None and not victim.exited and not is_finished(folder):
                     victim.strike(fault)
                     faults.remove(fault)
-                    seen.landed += [fault] if unfinished else []
+                    seen.landed.append(fault)
         time.sleep(0.03)
     if coordinator.process.returncode:
         raise RunError(f"the coordinator failed ({coordinator.process.returncode}): {coordinator.last_line}")
-    if written(folder) in (None, "interrupted"):
+    if not is_finished(folder):
         raise RunError("the coordinator ended without finishing the search")
 
 
-def written(folder: Path) -> str | None:
-    """The status of the run's result, if it has one yet."""
+def is_finished(folder: Path) -> bool:
+    """A plan is also written before it is explained, and when the run is interrupted."""
     path = folder / "out" / "result.json"
-    return json.loads(path.read_bytes())["status"] if path.exists() else None
+    result = json.loads(path.read_bytes()) if path.exists() else None
+    return bool(result and result["explained"] and result["status"] != "interrupted")
 
 
 def run(study: Path, referee: Path, faults: list[Fault], expected: float | None) -> Outcome:
