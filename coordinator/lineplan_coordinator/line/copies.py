@@ -8,13 +8,12 @@ from lineplan_coordinator.line.problem import Problem
 from lineplan_coordinator.line.tooling import first_alike
 from lineplan_protocol.department import Array
 
-_SHORT_LINE = 12  # products
 _SAME_PLACE = 0.01  # of a surveyed range, and of the highest price
 
 
 def originals(problem: Problem, line: Designs, withdrawn: Array) -> Indices:
     """For each product, the first that it is a copy of. Only a line with no least distance has copies."""
-    if problem.products <= _SHORT_LINE or problem.market.min_distance or problem.tooling.shareable:
+    if problem.is_short or problem.market.min_distance or problem.tooling.shareable:
         return np.arange(problem.products)
     places = np.column_stack(
         [

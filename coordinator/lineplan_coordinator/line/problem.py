@@ -20,6 +20,7 @@ from lineplan_protocol.operations.marketing import MarketDeclaration
 from lineplan_protocol.roles import ENGINEERING, MARKETING
 
 PLATFORM = "platform"  # the coordinator's own party, which sets the targets for shared parts
+_SHORT_LINE = 12  # products: a longer line has too many moves to try singly, and tends to fill with copies
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,10 @@ class Problem:
     @property
     def has_choices(self) -> bool:
         return self.product.combinations > 1
+
+    @property
+    def is_short(self) -> bool:
+        return self.products <= _SHORT_LINE
 
     @property
     def is_rugged(self) -> bool:

@@ -31,7 +31,7 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> dict[in
     """Gives the trials as they ended, by number."""
     ended: dict[int, Trial] = {}
     progress, tolerance, first_review = method.progress, method.tolerance, FIRST_REVIEW
-    if method.problem.products > tuning.SHORT_LINE:
+    if not method.problem.is_short:
         # Its total volume hardly yields to the worth of an hour. Reviews answer that with weights so heavy
         # that every design crawls, whereas the acceleration soon finds this one slow direction.
         first_review = tuning.LATE_REVIEW

@@ -63,7 +63,7 @@ class Cascade(Multistart):
         if full or source is None:
             # With the main search's seed, so that it is the solve that the user could ask for.
             search: Multistart = SearchAfresh(problem, options, Progress(trials=first))
-            if problem.products > tuning.SHORT_LINE:
+            if not problem.is_short:
                 search.effort = tuning.effort_for(problem.products, self.problem.is_rugged, "quick")
         else:
             search = SideSearch(

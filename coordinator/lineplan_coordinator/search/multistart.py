@@ -147,7 +147,7 @@ class Multistart(Method):
     async def add_to_catalogue(self, trials: Sequence[Trial]) -> None:
         """Designs that have been coordinated are better than any that were only wished for."""
         problem = self.problem
-        if trials and problem.products <= tuning.SHORT_LINE:
+        if trials and problem.is_short:
             beside = await asyncio.gather(*(flanks(problem, trial) for trial in trials[: self.effort.width]))
             known = self.catalogue.plus(
                 *(trial.line(problem) for trial in trials), *(each.designs for each in beside)
@@ -193,9 +193,8 @@ class Multistart(Method):
 
         def catalogue(trial: Trial) -> Designs:
             """With the products that do well in other lines."""
-            short = problem.products <= tuning.SHORT_LINE
             return self.catalogue.plus(
-                *(other.line(problem) for other in pool if other is not trial and short)
+                *(other.line(problem) for other in pool if other is not trial and problem.is_short)
             )
 
         trials = [pool[index] for index in indices]

@@ -75,7 +75,7 @@ class SearchAfresh(Multistart):
 
     async def close_best_lines(self) -> Mapping[int, Trial]:
         plan, pool = self.progress.plan, self.progress.pools[self.levels[-1]]
-        if self.problem.products > tuning.SHORT_LINE:
+        if not self.problem.is_short:
             if plan and pool and plan.profit >= pool[0].profit - tuning.GAIN * plan.revenue:
                 return {}
             self.tolerance = tuning.VALUE_TOLERANCE

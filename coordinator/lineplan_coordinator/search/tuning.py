@@ -50,7 +50,6 @@ ASSORTMENT_RESTARTS = 100  # reach all 70 published references; one reaches 66
 # Moves
 SOURCES = 24  # products that are redesigned in one step, however long the line
 REPLACED = 400  # products considered for replacement in one step
-SHORT_LINE = 12  # up to this many products, moves are tried one at a time
 LOT = 1 / 20  # of a line: the copies of a product that take another design together
 JUMPS = (0.3, 0.1)  # in surveyed ranges: coordination mostly covers the shorter distances by itself
 DOUBTFUL = 1.5  # times its fixed cost: the others adapt to a withdrawal, so it gains more than its estimate

@@ -38,7 +38,7 @@ async def neighbours(
     problem: Problem, trial: Trial, catalogue: Designs, count: int, seed: int
 ) -> list[Trial]:
     """Up to `count` lines near a trial's, ready to be coordinated. Each later batch is less promising."""
-    priced = count * (tuning.SCREENED if problem.is_rugged and problem.products <= tuning.SHORT_LINE else 1)
+    priced = count * (tuning.SCREENED if problem.is_rugged and problem.is_short else 1)
     near = Neighbourhood(problem, trial, catalogue, priced * (trial.explored + 1), seed)
     rankings = [
         ranking for found in await asyncio.gather(*(family(near) for family in FAMILIES)) for ranking in found

@@ -20,7 +20,7 @@ async def replacements(near: Neighbourhood) -> list[list[Move]]:
         Move.of(values.swap(*pair, keeps_ties=bool((rank + near.seed) % 2)))
         for rank, pair in enumerate(pairs)
     ]
-    if problem.products <= tuning.SHORT_LINE:
+    if problem.is_short:
         return [best_first(single)]
     # One at a time would take a step for each product, so try the best of a whole pass together.
     batches = in_batches(await near.value(options, near.order[: tuning.REPLACED], in_turn=True))
