@@ -14,7 +14,7 @@ from lineplan.run.request import RunRequest
 from lineplan_coordinator.events import Notice
 from lineplan_coordinator.simulation import calls
 from simulation.buckets import bucket
-from solving.solving_tools import departments, solve_here
+from solving.solving_tools import departments, evaluate_here, search_here, solve_here
 
 SLIP = 'if depth > 20:\n    return {"litres": dept / 4}\nreturn {"litres": depth / 4}'
 
@@ -55,6 +55,21 @@ def test_a_rough_output_is_optimized_and_named(tmp_path, best, litres, stepped, 
         ["litres"] * (not stepped),
     )
     assert "litres" in result.warnings[0]
+
+
+def test_no_product_is_lost_when_true_designs_lie_nearer_than_the_surrogates(tmp_path):
+    body = 'assert depth < 30\nreturn {"litres": round(depth / 4 / 0.07) * 0.07}'
+    ruled = bucket(tmp_path / "formula", before='[constraints]\nshallow = "depth <= 30"')
+    result = solve_here(bucket(tmp_path / "study", body), products=3, effort="quick")
+    assert all(product.volume > 0 for product in result.products)
+    assert result.profit == pytest.approx(search_here(ruled, products=3, effort="quick").profit, rel=5e-3)
+
+
+def test_a_design_on_which_it_fails_breaks_no_other_rule(tmp_path):
+    (tmp_path / "line.csv").write_text("price,depth\n15,25")
+    faults = evaluate_here(bucket(tmp_path / "study", SLIP), tmp_path / "line.csv").faults
+    (broken,) = (fault for fault in faults if "breaks" in fault)
+    assert "the simulation gives an answer" in broken
 
 
 def test_a_call_is_ended_at_its_time_limit_with_the_program_that_it_started(tmp_path, best):

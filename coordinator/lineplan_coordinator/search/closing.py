@@ -43,7 +43,7 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> dict[in
         )
         ended |= {trial.number: trial for trial in trials}
         first_review = FIRST_REVIEW
-        plans = [await method.settle(trial, problem) for trial in trials]
+        plans = [await settle_apart(method, trial, problem) for trial in trials]
         if progress.plan is None or not any(plans):
             # A rule of the user's own department holds only as closely as the links agree.
             tolerance = min(tuning.RULE_TOLERANCE, tolerance / 100)
@@ -63,6 +63,36 @@ async def close(method: Method, trials: Sequence[Trial], rounds: int) -> dict[in
             break
         tolerance /= 4
     return ended
+
+
+async def settle_apart(method: Method, trial: Trial, problem: Problem) -> Plan | None:
+    """True calls move designs off the surrogate's, and a product that then lies too near another is lost.
+
+    So the line is coordinated again, with room for two products to move as far towards each other.
+    """
+    best = plan = await method.settle(trial, problem)
+    distance, room = problem.market.min_distance, 0.0
+    for _ in range(tuning.WIDENINGS if problem.sampler and distance else 0):
+        if plan is None or not (moved := _moved_if_lost(problem, trial, plan)):
+            break
+        room = 2 * max(room, moved / distance)
+        wider = problem.under(clearance=problem.conditions.clearance + room)
+        (trial,) = await method.track.run(
+            method.progress.stage, [trial], method.tolerance, tuning.REFINING_ROUNDS, problem=wider
+        )
+        if (plan := await method.settle(trial, wider)) and best and plan.profit > best.profit:
+            best = plan
+    return best
+
+
+def _moved_if_lost(problem: Problem, trial: Trial, plan: Plan) -> float:
+    """The farthest that a product lies from the trial's, in surveyed ranges; 0 if none that pays was lost."""
+    promised = problem.responses(trial.state)
+    sold = (promised.volumes > 0).any(axis=-1) & (trial.terms.withdrawn == 0)
+    if plan.made[sold].all() or plan.profit > trial.profit - tuning.GAIN * plan.revenue:
+        return 0.0
+    moves = (plan.characteristics - promised.characteristics)[sold, : problem.surveyed] / problem.spans
+    return float(np.linalg.norm(np.nan_to_num(moves), axis=-1).max())
 
 
 def _worth_closing(method: Method, trial: Trial) -> bool:

@@ -36,8 +36,8 @@ class Refining(Cascade):
         return self.problem.sampler
 
     async def settle(self, trial: Trial, problem: Problem | None = None) -> Plan | None:
-        calls = self.problem.sampler and self.problem.sampler.calls
-        passing = self.progress.plan and self.progress.stage not in (closing.STAGE, REFINING)
+        calls, progress = self.problem.sampler and self.problem.sampler.calls, self.progress
+        passing = (progress.plan or progress.faults) and progress.stage not in (closing.STAGE, REFINING)
         if calls and calls.budget and passing and calls.left < tuning.RESERVED_CALLS * calls.budget:
             return None
         return await super().settle(trial, problem)
@@ -51,7 +51,7 @@ class Refining(Cascade):
         spent, surprise = calls.count, await self._refine(progress.plan, progress.source)
         for _ in range(0 if progress.revisions else tuning.FURTHER_SEARCHES[self.options.effort]):
             before = progress.plan
-            if (before and surprise < ACCURATE) or calls.left < spent:
+            if before and (surprise < ACCURATE or calls.left < spent):
                 break
             calls.expected = calls.count + spent
             found = await self._search_again()
@@ -106,7 +106,7 @@ class Refining(Cascade):
                 tuning.REFINING_ROUNDS,
                 problem=problem,
             )
-            promised, better = trial.profit - plan.profit, await self.settle(trial, problem)
+            promised, better = trial.profit - plan.profit, await closing.settle_apart(self, trial, problem)
             gain = better.profit - plan.profit if better else -np.inf
             if better and gain > 0:
                 plan, source = better, trial

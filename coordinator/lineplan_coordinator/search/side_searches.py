@@ -59,7 +59,7 @@ class SideSearch(Multistart):
             (closer,) = await self.track.run(
                 closing.STAGE, pool[:1], tuning.VALUE_TOLERANCE, tuning.RACE_ROUNDS
             )
-            await self.settle(closer)
+            await closing.settle_apart(self, closer, self.problem)
         return DONE
 
     def _promises(self, trial: Trial, gain: float) -> bool:

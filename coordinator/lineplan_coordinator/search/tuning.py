@@ -83,6 +83,7 @@ PROBE = 0.3  # of the radius; a rough output needs the whole of it to show its s
 TANGENT = 0.005  # the step along given derivatives, over which an output is taken to be straight
 MOST_PROBES = 240  # in a step, since the surrogate holds only so many calls
 REFINING_STEPS, REFINING_ROUNDS = 12, 200  # at most; and for each step's coordination
+WIDENINGS = 3  # of the room between products, each at least twofold, while true designs lie too near
 FURTHER_SEARCHES = {"quick": 1, "normal": 3, "thorough": 5}  # that may follow the first
 SEARCH_PAID = 10 * GAIN  # a search that gains less is the last
 RESERVED_CALLS = 0.35  # of a budget, which the plans of passing trials may not use

@@ -121,7 +121,14 @@ class SimulatingEngineering(Engineering):
 
     def check(self, request: engineering.Check) -> engineering.ProductVerdict:
         with self._knowing(request):
-            return super().check(request)
+            verdict = super().check(request)
+        assert request.results is not None
+        # Without outputs, every rule on them would count as broken, and hide the cause.
+        failed, cause = (
+            request.results[:, -1:] > 0,
+            np.array(self._model.exact.rule_names) == simulation.ANSWERS,
+        )
+        return replace(verdict, broken=np.where(failed, cause, verdict.broken))
 
     def correct(self, request: engineering.Correct) -> engineering.Corrected:
         model: DesignModel = self._model.exact
