@@ -71,7 +71,7 @@ class Cascade(Multistart):
                 replace(options, seed=self.new_seed()),
                 Progress(trials=first, catalogue=self.progress.catalogue),
             )
-            search.source, search.effort = source, tuning.effort_aside(problem.products)
+            search.source, search.effort = source, tuning.effort_aside(problem.products, options.effort)
         self._asides.append(search)
         return search
 

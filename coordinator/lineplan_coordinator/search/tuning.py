@@ -144,8 +144,10 @@ def effort_for(products: int, rugged: bool, level: str = "normal") -> Effort:
     return effort
 
 
-def effort_aside(products: int) -> Effort:
+def effort_aside(products: int, level: str) -> Effort:
     """For a plan that is only wanted for comparison, and starts from the main one."""
-    if products <= 32:
-        return Effort(200, starts=4, moves=5, depth=1, width=1, purchases=2)
-    return Effort(0, starts=0, moves=4, depth=1, width=1, purchases=0)
+    if products > 32:
+        return Effort(0, starts=0, moves=4, depth=1, width=1, purchases=0)
+    if level == "quick":
+        return Effort(100, starts=2, moves=4, depth=1, width=1, purchases=1)
+    return Effort(200, starts=4, moves=5, depth=1, width=1, purchases=2)
