@@ -13,8 +13,10 @@ STUDY ?= scale
 open: install
 	$(BIN)/lineplan open "$(STUDY)"
 
+# The tests start hundreds of processes. Without cached bytecode, each would compile the source again.
+# They often wait for those processes, so three at a time keep two cores busy.
 test: .venv/development
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 # The Compose test again, under a release that stops dependent services early. Any in PyPI's compose-go will do.
 COMPOSE_VERSION ?= 2.33.1

@@ -1,3 +1,4 @@
+import gc
 import os
 import uuid
 
@@ -6,6 +7,20 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["LINEPLAN_CACHE"] = "off"  # for the processes that outlive one test
 
 import pytest
+
+_SLOWEST = ("compose", "solving", "web", "live", "cluster", "promises")  # folders
+
+
+def pytest_collection_finish():
+    """As the command does: or the collector walks every module and test again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest go first, so that the quick ones fill in and no core is left idle at the end."""
+    places = {folder: place for place, folder in enumerate(_SLOWEST)}
+    items.sort(key=lambda item: places.get(item.path.parent.name, len(places)))
 
 
 @pytest.fixture(autouse=True)

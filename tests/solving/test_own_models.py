@@ -5,7 +5,7 @@ import pytest
 
 import lineplan
 from lineplan.study import EXAMPLES
-from solving.solving_tools import BEST_KNOWN, copy_of, judged, solve_here, solved
+from solving.solving_tools import BEST_KNOWN, copy_of, judged, search_here, solve_here, solved
 
 MODEL = """
 from math import pi
@@ -43,13 +43,13 @@ def simulated_kettle(folder, fails_above=1e9, derivatives=""):
 
 @pytest.mark.parametrize("derivatives", ["", 'derivatives = "slopes"'], ids=["differenced", "given"])
 def test_the_kettle_as_a_python_function_earns_the_same(tmp_path, referee, derivatives):
-    result = solve_here(simulated_kettle(tmp_path / "study", derivatives=derivatives))
+    result = solve_here(simulated_kettle(tmp_path / "study", derivatives=derivatives), effort="quick")
     assert result.profit == pytest.approx(BEST_KNOWN["kettle"], rel=1e-3)
     assert judged(referee, "kettle", result, tmp_path)["faults"] == []
 
 
 def test_failed_evaluations_are_survived(tmp_path, referee):
-    result = solve_here(simulated_kettle(tmp_path / "study", fails_above=1900), products=1)
+    result = solve_here(simulated_kettle(tmp_path / "study", fails_above=1900), products=1, effort="quick")
     assert (
         result.products[0].design["power"] <= 1900 < solved("kettle", products=1).products[0].design["power"]
     )
@@ -78,9 +78,9 @@ def test_freight_joins_the_scale_study_and_matches_the_same_cost_as_a_material(t
             "[components.rack]",
         ),
     )
-    result = lineplan.solve(joined, products=2, forecast=False)
+    result = lineplan.solve(joined, products=2, effort="quick", forecast=False)
     assert result.costs.departments["freight"] > 1e6
-    assert result.profit == pytest.approx(solve_here(folded, products=2).profit, rel=1e-4)
+    assert result.profit == pytest.approx(search_here(folded, products=2).profit, rel=1e-4)
 
 
 def test_a_department_may_limit_the_whole_line(tmp_path):
@@ -97,7 +97,7 @@ def test_a_department_may_limit_the_whole_line(tmp_path):
         ("store.py", "", model),
         ("study.toml", "", '[departments.store]\nmodel = "store.py:store"'),
     )
-    result = solve_here(study, products=2)
+    result = search_here(study, products=2)
     assert sum(product.volume for product in result.products) == pytest.approx(500_000, rel=1e-4)
     assert max(product.characteristics["litres"] for product in result.products) <= 1.7 * (1 + 1e-6)
 
@@ -156,9 +156,9 @@ def test_dependent_equalities_cost_a_product_line_nothing(tmp_path):
         "    )"
     )
     joined = ("study.toml", "", '[departments.depots]\nmodel = "depots.py:depots"')
-    result = solve_here(copy_of("kettle", tmp_path / "a", ("depots.py", "", model), joined), products=1)
+    result = search_here(copy_of("kettle", tmp_path / "a", ("depots.py", "", model), joined), products=1)
     levy = ("engineering.toml", "", '[components.freight]\nper_product = 1\nmaterial_cost = "1"')
     assert result.costs.departments["depots"] == pytest.approx(result.products[0].volume, rel=1e-6)
     assert result.profit == pytest.approx(
-        solve_here(copy_of("kettle", tmp_path / "b", levy), products=1).profit, rel=1e-4
+        search_here(copy_of("kettle", tmp_path / "b", levy), products=1).profit, rel=1e-4
     )
