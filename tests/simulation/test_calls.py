@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from lineplan_coordinator.search.refining import Refining
+from lineplan_protocol.codec import decode, encode
 from lineplan_services.engineering.files import load_products
 from lineplan_services.engineering.simulation.kriging import classify, regress, tune
 from lineplan_services.engineering.simulation.surrogate import Fitted, Simulator
@@ -108,12 +109,16 @@ def test_the_surrogate_predicts_with_exact_derivatives_and_row_by_row(tmp_path):
     assert tuned[1] < min(tuned[0], tuned[2]) - 1  # the width has no effect
     fitted = regress(inputs, np.log(values), np.exp(tuned[:-1]), np.full(60, np.exp(tuned[-1])))
     risk = classify(simulator.inputs.of(called), (called[:, 1] > 6).astype(float))
-    simulator.adopt([Fitted(fitted, True, 1.0).packed(), Fitted(risk).packed()])
+    sent = encode({"surrogate": [Fitted(fitted, True, 1.0).packed(), Fitted(risk).packed()]})
+    simulator.adopt(decode(sent)["surrogate"])
 
     found, slopes, bends = simulator.expansion(points)
     assert found[:, 0] == pytest.approx(true, rel=2e-3)
     assert (found[:, 1] > 0).tolist() == (points[:, 1] > 6).tolist()
     assert simulator.values(points).tolist() == [simulator.values(point).tolist() for point in points]
+    for row, point in enumerate(points):  # to the last bit, or the plan would depend on the number of workers
+        _, own_slopes, own_bends = simulator.expansion(point)
+        assert np.array_equal(own_slopes, slopes[row]) and np.array_equal(own_bends, bends[row])
     for column, step in enumerate(1e-3 * np.eye(3)):
         above, below = simulator.expansion(points + step), simulator.expansion(points - step)
         assert (above[0] - below[0]) / 2e-3 == pytest.approx(slopes[..., column], rel=1e-4, abs=1e-4)

@@ -41,7 +41,8 @@ class Inputs:
     def of(self, points: Array, logarithmic: bool | Mask = False) -> Array:
         """`logarithmic` may be a column, for as many forms of each point."""
         looked_up = (table.take(points[:, at].astype(int), axis=0, mode="clip") for at, table in self._tables)
-        raw = np.concatenate([points[:, self._columns], *looked_up], axis=1)
+        # Picked columns lie column by column in memory. Sums would then round a row otherwise than alone.
+        raw = np.ascontiguousarray(np.concatenate([points[:, self._columns], *looked_up], axis=1))
         raw = raw[:, None] if np.ndim(logarithmic) else raw
         ratios = np.where(self._positive & (raw > 0), raw / self._floor, 1.0)
         return np.where(
