@@ -72,7 +72,9 @@ async def settle_apart(method: Method, trial: Trial, problem: Problem) -> Plan |
     """
     best = plan = await method.settle(trial, problem)
     distance, room = problem.market.min_distance, 0.0
-    for _ in range(tuning.WIDENINGS if problem.sampler and distance else 0):
+    if not (best and problem.sampler and distance):
+        return best
+    for _ in range(tuning.WIDENINGS):
         if plan is None or not (moved := _moved_if_lost(problem, trial, plan)):
             break
         room = 2 * max(room, moved / distance)
@@ -80,7 +82,7 @@ async def settle_apart(method: Method, trial: Trial, problem: Problem) -> Plan |
         (trial,) = await method.track.run(
             method.progress.stage, [trial], method.tolerance, tuning.REFINING_ROUNDS, problem=wider
         )
-        if (plan := await method.settle(trial, wider)) and best and plan.profit > best.profit:
+        if (plan := await method.settle(trial, wider)) and plan.profit > best.profit:
             best = plan
     return best
 
@@ -92,7 +94,7 @@ def _moved_if_lost(problem: Problem, trial: Trial, plan: Plan) -> float:
     if plan.made[sold].all() or plan.profit > trial.profit - tuning.GAIN * plan.revenue:
         return 0.0
     moves = (plan.characteristics - promised.characteristics)[sold, : problem.surveyed] / problem.spans
-    return float(np.linalg.norm(np.nan_to_num(moves), axis=-1).max())
+    return float(np.linalg.norm(moves, axis=-1).max())
 
 
 def _worth_closing(method: Method, trial: Trial) -> bool:

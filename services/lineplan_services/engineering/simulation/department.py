@@ -124,10 +124,8 @@ class SimulatingEngineering(Engineering):
             verdict = super().check(request)
         assert request.results is not None
         # Without outputs, every rule on them would count as broken, and hide the cause.
-        failed, cause = (
-            request.results[:, -1:] > 0,
-            np.array(self._model.exact.rule_names) == simulation.ANSWERS,
-        )
+        failed = request.results[:, -1:] > 0
+        cause = np.array(self._model.exact.rule_names) == simulation.ANSWERS
         return replace(verdict, broken=np.where(failed, cause, verdict.broken))
 
     def correct(self, request: engineering.Correct) -> engineering.Corrected:
