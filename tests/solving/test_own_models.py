@@ -97,7 +97,7 @@ def test_a_department_may_limit_the_whole_line(tmp_path):
         ("store.py", "", model),
         ("study.toml", "", '[departments.store]\nmodel = "store.py:store"'),
     )
-    result = search_here(study, products=2)
+    result = solve_here(study, products=2)
     assert sum(product.volume for product in result.products) == pytest.approx(500_000, rel=1e-4)
     assert max(product.characteristics["litres"] for product in result.products) <= 1.7 * (1 + 1e-6)
 
@@ -156,7 +156,7 @@ def test_dependent_equalities_cost_a_product_line_nothing(tmp_path):
         "    )"
     )
     joined = ("study.toml", "", '[departments.depots]\nmodel = "depots.py:depots"')
-    result = search_here(copy_of("kettle", tmp_path / "a", ("depots.py", "", model), joined), products=1)
+    result = solve_here(copy_of("kettle", tmp_path / "a", ("depots.py", "", model), joined), products=1)
     levy = ("engineering.toml", "", '[components.freight]\nper_product = 1\nmaterial_cost = "1"')
     assert result.costs.departments["depots"] == pytest.approx(result.products[0].volume, rel=1e-6)
     assert result.profit == pytest.approx(
